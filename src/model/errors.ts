@@ -1,0 +1,35 @@
+/** Every error that Keelson throws on purpose. `code` is stable; `message` is for people. */
+export class KeelsonError extends Error {
+  readonly code: string;
+
+  constructor(code: string, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+    // An unformatted stack holds each frame's function, which would keep unloaded code alive.
+    this.stack = String(this.stack);
+  }
+
+  static {
+    this.prototype.name = 'KeelsonError';
+  }
+}
+
+/** The message of whatever was thrown, which need not be an Error. */
+export function messageOf(thrown: unknown): string {
+  try {
+    return thrown instanceof Error ? thrown.message || thrown.name : String(thrown);
+  } catch {
+    return 'a value that cannot be shown as text';
+  }
+}
+
+/** The `code` of whatever was thrown, such as `ENOENT`. */
+export function codeOf(thrown: unknown): string | undefined {
+  const code = (thrown as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+/** Quotes users' text for a message: on one line, and cut short if it is long. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);
+}
