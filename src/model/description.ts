@@ -1,0 +1,169 @@
+import { typedAttributes } from './attributes.js';
+import {
+  BUNDLE_NAMESPACE,
+  HOST_NAMESPACE,
+  IDENTITY_NAMESPACE,
+  type Capability,
+  type Requirement,
+} from './capabilities.js';
+import { headerError, parseClauses, splitList, type Clause } from './clauses.js';
+import { KeelsonError, quote } from './errors.js';
+import type { Headers } from './headers.js';
+import { Version } from './version.js';
+import {
+  bundleRequirementsOf,
+  capabilityOf,
+  checkName,
+  choiceOf,
+  exportsOf,
+  genericCapabilitiesOf,
+  genericRequirementsOf,
+  importsOf,
+  type Identity,
+} from './wiring-headers.js';
+
+/** What a bundle's headers mean. Clauses whose `effective:=` is not `resolve` are left out. */
+export interface BundleDescription extends Identity {
+  readonly headers: Headers;
+  /** Identity, bundle and host (not for a fragment), packages, then generic ones. */
+  readonly capabilities: readonly Capability[];
+  /** The host (for a fragment), packages, bundles, then generic ones. */
+  readonly requirements: readonly Requirement[];
+  readonly dynamicImports: readonly Requirement[];
+  readonly fragment: boolean;
+  readonly singleton: boolean;
+  readonly activator?: string;
+  readonly lazy?: LazyPolicy;
+}
+
+/** The packages whose first use starts a lazy bundle; without `include`, all but the excluded. */
+export interface LazyPolicy {
+  readonly include?: readonly string[];
+  readonly exclude: readonly string[];
+}
+
+/** Where headers came from, for errors. */
+export interface HeaderOrigin {
+  readonly label: string;
+  readonly lines?: ReadonlyMap<string, number>;
+}
+
+export function describeBundle(headers: Headers, origin?: HeaderOrigin): BundleDescription {
+  let label = origin?.label ?? 'The bundle';
+
+  function read<T>(header: string, interpret: (value: string) => T): T {
+    try {
+      return interpret(headers[header]?.trim() ?? '');
+    } catch (cause) {
+      if (!(cause instanceof KeelsonError)) throw cause;
+      const line = origin?.lines?.get(header);
+      const place = line === undefined ? header : `${header} (line ${line})`;
+      throw new KeelsonError('MANIFEST_INVALID', `${label} has a bad ${place}: ${cause.message}`, { cause });
+    }
+  }
+  const readClauses = <T>(header: string, interpret: (clauses: Clause[]) => T): T =>
+    read(header, (value) => interpret(parseClauses(value)));
+
+  const nameClause = readClauses('Bundle-SymbolicName', (clauses) => onlyClause(clauses, 'symbolic name'));
+  const symbolicName = nameClause.names[0]!;
+  label = origin ? `${symbolicName} (${origin.label})` : symbolicName;
+  read('Bundle-ManifestVersion', checkManifestVersion);
+  const version = read('Bundle-Version', (value) => (value ? Version.parse(value) : Version.zero));
+  const identity = { symbolicName, version };
+  const host = readClauses('Fragment-Host', hostRequirements);
+  const fragment = host.length > 0;
+
+  return {
+    ...identity,
+    headers: Object.freeze({ ...headers }),
+    capabilities: [
+      ...read('Bundle-SymbolicName', () => identityCapabilities(nameClause, identity, fragment)),
+      ...readClauses('Export-Package', (clauses) => clauses.flatMap((clause) => exportsOf(clause, identity))),
+      ...readClauses('Provide-Capability', (clauses) => clauses.flatMap(genericCapabilitiesOf)),
+    ],
+    requirements: [
+      ...host,
+      ...readClauses('Import-Package', (clauses) =>
+        distinct(clauses.flatMap((clause) => importsOf(clause, { dynamic: false }))),
+      ),
+      ...readClauses('Require-Bundle', (clauses) =>
+        distinct(clauses.flatMap((clause) => bundleRequirementsOf(BUNDLE_NAMESPACE, clause))),
+      ),
+      ...readClauses('Require-Capability', (clauses) => clauses.flatMap(genericRequirementsOf)),
+    ],
+    dynamicImports: readClauses('DynamicImport-Package', (clauses) =>
+      clauses.flatMap((clause) => importsOf(clause, { dynamic: true })),
+    ),
+    fragment,
+    singleton: read(
+      'Bundle-SymbolicName',
+      () => choiceOf(nameClause, 'singleton', ['false', 'true']) === 'true',
+    ),
+    activator: read('Bundle-Activator', (value) => value || undefined),
+    lazy: readClauses('Bundle-ActivationPolicy', lazyPolicy),
+  };
+}
+
+/** `shop.cart 2.0.0` */
+export function nameAndVersion({ symbolicName, version }: Identity): string {
+  return `${symbolicName} ${version.toString()}`;
+}
+
+function onlyClause(clauses: readonly Clause[], what: string): Clause {
+  const names = clauses.flatMap((clause) => clause.names);
+  if (names.length === 0) throw headerError(`it is missing. Every bundle needs a ${what}.`);
+  if (names.length > 1) throw headerError(`it takes one ${what}, not ${quote(names.join(', '))}.`);
+  checkName(names[0]!, what);
+  return clauses[0]!;
+}
+
+function checkManifestVersion(value: string): void {
+  if (!['', '1', '2'].includes(value))
+    throw headerError(`${quote(value)} is unknown. Write 2, or leave it out.`);
+}
+
+function hostRequirements(clauses: readonly Clause[]): Requirement[] {
+  if (clauses.length === 0) return [];
+  const [host] = bundleRequirementsOf(HOST_NAMESPACE, onlyClause(clauses, 'host'));
+  return [{ ...host!, optional: false, multiple: true }];
+}
+
+function identityCapabilities(clause: Clause, identity: Identity, fragment: boolean): Capability[] {
+  const { symbolicName, version } = identity;
+  const declared = typedAttributes(clause);
+  const attachment = choiceOf(clause, 'fragment-attachment', ['always', 'resolve-time', 'never']);
+  const namespaces = attachment === 'never' ? [BUNDLE_NAMESPACE] : [BUNDLE_NAMESPACE, HOST_NAMESPACE];
+  const type = fragment ? 'osgi.fragment' : 'osgi.bundle';
+  const identityAttributes = { ...declared, [IDENTITY_NAMESPACE]: symbolicName, type, version };
+  return [
+    capabilityOf(IDENTITY_NAMESPACE, { ...clause, directives: new Map() }, identityAttributes, version),
+    ...(fragment ? [] : namespaces).map((namespace) =>
+      capabilityOf(
+        namespace,
+        clause,
+        { ...declared, [namespace]: symbolicName, 'bundle-version': version },
+        version,
+      ),
+    ),
+  ];
+}
+
+function distinct(requirements: Requirement[]): Requirement[] {
+  const seen = new Set<string | undefined>();
+  for (const { name } of requirements) {
+    if (seen.has(name)) throw headerError(`${name} is named twice. Keep one of the clauses.`);
+    seen.add(name);
+  }
+  return requirements;
+}
+
+function lazyPolicy([clause]: readonly Clause[]): LazyPolicy | undefined {
+  if (!clause) return undefined;
+  if (clause.names[0] !== 'lazy')
+    throw headerError(`the only policy is lazy, not ${quote(clause.names[0]!)}.`);
+  const include = clause.directives.get('include');
+  return {
+    include: include === undefined ? undefined : splitList(include),
+    exclude: splitList(clause.directives.get('exclude')),
+  };
+}

@@ -1,0 +1,109 @@
+import { KeelsonError, quote } from './errors.js';
+import { decodeText, utf16Encoding } from './text.js';
+
+/** Header values by name. The names that Keelson knows have their usual spelling. */
+export type Headers = Readonly<Record<string, string>>;
+
+export interface Manifest {
+  readonly headers: Headers;
+  /** The line on which each header starts. */
+  readonly lines: ReadonlyMap<string, number>;
+}
+
+export const KNOWN_HEADERS: readonly string[] = [
+  'Manifest-Version',
+  'Bundle-ActivationPolicy',
+  'Bundle-Activator',
+  'Bundle-Category',
+  'Bundle-ContactAddress',
+  'Bundle-Copyright',
+  'Bundle-Description',
+  'Bundle-DocURL',
+  'Bundle-License',
+  'Bundle-ManifestVersion',
+  'Bundle-Name',
+  'Bundle-SymbolicName',
+  'Bundle-UpdateLocation',
+  'Bundle-Vendor',
+  'Bundle-Version',
+  'DynamicImport-Package',
+  'Export-Package',
+  'Fragment-Host',
+  'Import-Package',
+  'Provide-Capability',
+  'Require-Bundle',
+  'Require-Capability',
+];
+
+const SPELLINGS = new Map(KNOWN_HEADERS.map((name) => [name.toLowerCase(), name]));
+const HEADER_NAME = /^[A-Za-z\d][\w-]*$/;
+
+export function isHeaderName(name: string): boolean {
+  return HEADER_NAME.test(name);
+}
+
+export function canonicalHeaderName(name: string): string {
+  return SPELLINGS.get(name.toLowerCase()) ?? name;
+}
+
+/** Reads the main section of a MANIFEST.MF. `label` names the file in errors. */
+export function parseManifest(content: string | Uint8Array, label = 'META-INF/MANIFEST.MF'): Manifest {
+  const headers = new Map<string, { name: string; value: string; line: number }>();
+  for (const { text, line, afterBlank } of logicalLines(content)) {
+    const fail = (problem: string): KeelsonError =>
+      new KeelsonError('MANIFEST_INVALID', `${label}, line ${line}: ${problem}`);
+    const colon = text.indexOf(':');
+    const name = canonicalHeaderName(text.slice(0, Math.max(colon, 0)).trimEnd());
+    if (!isHeaderName(name) || text[colon + 1] === '=') {
+      throw fail(
+        `${quote(text)} is not a header. Write "Name: value", and start a continuation line with a space.`,
+      );
+    }
+    const folded = name.toLowerCase();
+    // Only a per-file section ends the main one, so a stray blank line loses no header.
+    if (afterBlank && folded === 'name') break;
+    const value = text.slice(colon + 1).trim();
+    const earlier = headers.get(folded);
+    if (!earlier) headers.set(folded, { name, value, line });
+    else if (earlier.value !== value) {
+      throw fail(`${name} is already given on line ${earlier.line}. Join the two values with a comma.`);
+    }
+  }
+  const entries = [...headers.values()];
+  return {
+    headers: Object.fromEntries(entries.map(({ name, value }) => [name, value])),
+    lines: new Map(entries.map(({ name, line }) => [name, line])),
+  };
+}
+
+interface LogicalLine {
+  text: string;
+  readonly line: number;
+  readonly afterBlank: boolean;
+}
+
+function logicalLines(content: string | Uint8Array): LogicalLine[] {
+  if (typeof content === 'string') return unfold(content.replace(/^\uFEFF/, ''));
+  if (utf16Encoding(content)) return unfold(decodeText(content));
+  // Tools fold at 72 bytes, also inside a character, so lines are joined before they are decoded.
+  const lines = unfold(
+    Buffer.from(content)
+      .toString('latin1')
+      .replace(/^\xEF\xBB\xBF/, ''),
+  );
+  for (const line of lines) line.text = decodeText(Buffer.from(line.text, 'latin1'));
+  return lines;
+}
+
+function unfold(text: string): LogicalLine[] {
+  const lines: LogicalLine[] = [];
+  let afterBlank = false;
+  for (const [index, physical] of text.split(/\r\n|\r|\n/).entries()) {
+    const last = lines.at(-1);
+    const isBlank = /^[ \t]*$/.test(physical);
+    if (last && /^[ \t]/.test(physical)) last.text += physical.slice(1);
+    else if (!isBlank) lines.push({ text: physical.replace(/^[ \t]+/, ''), line: index + 1, afterBlank });
+    afterBlank = isBlank;
+  }
+  return lines;
+}
