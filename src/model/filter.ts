@@ -97,7 +97,7 @@ function approximate(text: string): string {
 function orderOf(item: unknown, operand: string): number {
   if (typeof item === 'string') return compareValues(item, operand);
   const text = operand.trim();
-  if (typeof item === 'boolean') return item === (text.toLowerCase() === 'true') ? 0 : NaN;
+  if (typeof item === 'boolean') return Number(item) - Number(text.toLowerCase() === 'true');
   if (typeof item === 'bigint') return INTEGER.test(text) ? compareValues(item, BigInt(text)) : NaN;
   if (typeof item === 'number') {
     const number = parseDecimal(text);

@@ -1,0 +1,92 @@
+import { callGuarded } from '../model/callbacks.js';
+import type { ServiceEvent, ServiceProperties } from '../model/contract.js';
+import { KeelsonError, messageOf } from '../model/errors.js';
+import type { Filter } from '../model/filter.js';
+import { isConsistent } from './consistency.js';
+import { equalitiesOf, propertyTokens, TokenIndex, type Equality } from './equality-index.js';
+import type { Service, ServiceClient } from './service.js';
+
+export interface Subscription {
+  readonly client: ServiceClient;
+  readonly listener: (event: ServiceEvent) => unknown;
+  readonly filter: Filter | undefined;
+  /** Hears of inconsistent services too. */
+  readonly all: boolean;
+}
+
+interface Entry extends Subscription {
+  readonly order: number;
+  removed: boolean;
+}
+
+/** Service listeners, filed by one equality of their filter so that an event meets few of them. */
+export class ServiceListeners {
+  readonly #unindexed = new Set<Entry>();
+  readonly #byProperty = new Map<string, TokenIndex<Entry>>();
+  #added = 0;
+
+  add(subscription: Subscription): () => void {
+    const entry: Entry = { ...subscription, order: this.#added++, removed: false };
+    const equality = this.#leastCrowded(equalitiesOf(entry.filter));
+    const unfile = equality ? this.#file(entry, equality) : this.#keepUnindexed(entry);
+    return () => {
+      if (entry.removed) return;
+      entry.removed = true;
+      unfile();
+    };
+  }
+
+  /** `before` is what a modified service's properties were. */
+  emit(type: ServiceEvent['type'], service: Service, before?: ServiceProperties): void {
+    const { properties, reference } = service;
+    for (const entry of this.#candidates(before ? [properties, before] : [properties])) {
+      const { client, listener, filter } = entry;
+      // An earlier listener may have unregistered it, and the later ones have then heard so.
+      if (type !== 'UNREGISTERING' && service.state !== 'registered') return;
+      if (entry.removed || !(entry.all || isConsistent(client, service))) continue;
+      // Likewise it may have changed the properties, so the match is against the present ones.
+      const matches = !filter || filter.matches(service.properties);
+      if (!matches && !(before && filter.matches(before))) continue;
+      const event = Object.freeze({ type: matches ? type : 'MODIFIED_ENDMATCH', reference });
+      callGuarded(
+        () => listener(event),
+        (cause) => {
+          const message = `A service listener of ${client.bundle.symbolicName} threw on ${event.type} of ${service.label}: ${messageOf(cause)}`;
+          client.reportError(new KeelsonError('LISTENER_FAILED', message, { cause }));
+        },
+      );
+    }
+  }
+
+  #candidates(propertySets: readonly ServiceProperties[]): Entry[] {
+    const found = new Set(this.#unindexed);
+    for (const properties of propertySets) {
+      for (const key of Object.keys(properties)) {
+        this.#byProperty.get(key.toLowerCase())?.collect(propertyTokens(properties, key), found);
+      }
+    }
+    return [...found].sort((left, right) => left.order - right.order);
+  }
+
+  #leastCrowded(equalities: readonly Equality[]): Equality | undefined {
+    // Many services share a name, so any other property tells more.
+    const crowd = ({ key, tokens }: Equality): number =>
+      (this.#byProperty.get(key)?.count(tokens.slice(0, 1)) ?? 0) + Number(key === 'objectclass');
+    return equalities.toSorted((left, right) => crowd(left) - crowd(right))[0];
+  }
+
+  #file(entry: Entry, { key, tokens }: Equality): () => void {
+    const index = this.#byProperty.get(key) ?? new TokenIndex();
+    this.#byProperty.set(key, index);
+    index.add(tokens, entry);
+    return () => {
+      index.delete(tokens, entry);
+      if (index.isEmpty) this.#byProperty.delete(key);
+    };
+  }
+
+  #keepUnindexed(entry: Entry): () => void {
+    this.#unindexed.add(entry);
+    return () => this.#unindexed.delete(entry);
+  }
+}

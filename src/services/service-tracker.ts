@@ -1,0 +1,147 @@
+import type { BundleContext, ServiceReference } from '../model/contract.js';
+import { KeelsonError } from '../model/errors.js';
+import { escapeFilterValue } from '../model/filter-syntax.js';
+import { Filter } from '../model/filter.js';
+import { serviceNameOf, type ServiceName } from '../model/service-key.js';
+import { compareServices, Reference } from './service.js';
+import { Tracked } from './tracked.js';
+
+const MAX_TIMER_DELAY = 2 ** 31 - 1;
+
+export interface ServiceTrackerCustomizer<Service, Value = Service> {
+  /** Gives the object to track, usually from `context.getService`; nothing leaves the service untracked. */
+  addingService?(reference: ServiceReference<Service>): Value | null | undefined;
+  modifiedService?(reference: ServiceReference<Service>, value: Value): unknown;
+  /** If `addingService` is given too, it is for this one to call `context.ungetService`. */
+  removedService?(reference: ServiceReference<Service>, value: Value): unknown;
+}
+
+/** Follows the services of a key or a filter. It closes when its bundle stops. */
+export class ServiceTracker<Service = unknown, Value = Service> {
+  readonly #context: BundleContext;
+  readonly #filter: Filter;
+  readonly #customizer: ServiceTrackerCustomizer<Service, Value>;
+  readonly #tracked: Tracked<ServiceReference<Service>, Value>;
+  readonly #waiters = new Set<(value: Value | undefined) => void>();
+  #ranked: ServiceReference<Service>[] | undefined;
+
+  /** Text that starts with `(` is a filter. */
+  constructor(
+    context: BundleContext,
+    keyOrFilter: ServiceName<Service> | Filter,
+    customizer?: ServiceTrackerCustomizer<Service, Value>,
+  ) {
+    this.#context = context;
+    this.#filter = filterFor(keyOrFilter);
+    this.#customizer = customizer ?? {};
+    this.#tracked = new Tracked(context, {
+      adding: (reference) => this.#adding(reference),
+      added: (value) => {
+        this.#ranked = undefined;
+        for (const wake of this.#waiters) wake(value);
+      },
+      modified: (reference, value) => {
+        this.#ranked = undefined;
+        return this.#customizer.modifiedService?.(reference, value);
+      },
+      removed: (reference, value) => this.#removed(reference, value),
+    });
+  }
+
+  get size(): number {
+    return this.#tracked.values.size;
+  }
+
+  open(): void {
+    this.#tracked.open(
+      () => this.#listen(),
+      () => this.#context.getServiceReferences<Service>(undefined, this.#filter),
+    );
+  }
+
+  close(): void {
+    this.#tracked.close();
+  }
+
+  /** The best ranked, or that of the given reference. */
+  getService(
+    reference: ServiceReference<Service> | undefined = this.getServiceReference(),
+  ): Value | undefined {
+    return reference && this.#tracked.values.get(reference);
+  }
+
+  /** Best first. */
+  getServices(): Value[] {
+    return this.#rank().map((reference) => this.#tracked.values.get(reference)!);
+  }
+
+  getServiceReference(): ServiceReference<Service> | undefined {
+    return this.#rank()[0];
+  }
+
+  getServiceReferences(): ServiceReference<Service>[] {
+    return [...this.#rank()];
+  }
+
+  /** Undefined if none came in time or the tracker is closed. With 0 or no limit it waits for ever. */
+  async waitForService(milliseconds = 0): Promise<Value | undefined> {
+    if (!(milliseconds >= 0)) {
+      throw new KeelsonError(
+        'ARGUMENT_INVALID',
+        `waitForService takes 0 or more milliseconds, not ${milliseconds}.`,
+      );
+    }
+    if (this.size > 0 || !this.#tracked.isOpen) return this.getService();
+    return new Promise((resolve) => {
+      const wake = (value: Value | undefined): void => {
+        clearTimeout(timer);
+        this.#waiters.delete(wake);
+        resolve(value);
+      };
+      const isLimited = milliseconds > 0 && milliseconds <= MAX_TIMER_DELAY;
+      const timer = isLimited ? setTimeout(wake, milliseconds, undefined) : undefined;
+      this.#waiters.add(wake);
+    });
+  }
+
+  #listen(): () => void {
+    const unlisten = this.#context.addServiceListener(({ type, reference }) => {
+      const typed = reference as ServiceReference<Service>;
+      if (type === 'REGISTERED' || type === 'MODIFIED') this.#tracked.track(typed);
+      else this.#tracked.untrack(typed);
+    }, this.#filter);
+    return () => {
+      unlisten();
+      for (const wake of this.#waiters) wake(undefined);
+    };
+  }
+
+  #adding(reference: ServiceReference<Service>): Value | undefined {
+    if (this.#customizer.addingService) return this.#customizer.addingService(reference) ?? undefined;
+    return this.#context.getService(reference) as Value | undefined;
+  }
+
+  #removed(reference: ServiceReference<Service>, value: Value): unknown {
+    this.#ranked = undefined;
+    try {
+      return this.#customizer.removedService?.(reference, value);
+    } finally {
+      if (!this.#customizer.addingService || !this.#customizer.removedService)
+        this.#context.ungetService(reference);
+    }
+  }
+
+  #rank(): readonly ServiceReference<Service>[] {
+    this.#ranked ??= [...this.#tracked.values.keys()].sort((left, right) =>
+      compareServices(Reference.serviceOf(left), Reference.serviceOf(right)),
+    );
+    return this.#ranked;
+  }
+}
+
+function filterFor(keyOrFilter: ServiceName | Filter): Filter {
+  if (keyOrFilter instanceof Filter) return keyOrFilter;
+  if (typeof keyOrFilter === 'string' && keyOrFilter.trimStart().startsWith('('))
+    return Filter.parse(keyOrFilter);
+  return Filter.parse(`(objectClass=${escapeFilterValue(serviceNameOf(keyOrFilter))})`);
+}

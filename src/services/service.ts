@@ -1,0 +1,284 @@
+import { callGuarded } from '../model/callbacks.js';
+import type {
+  Bundle,
+  ServiceFactory,
+  ServiceProperties,
+  ServiceReference,
+  ServiceRegistration,
+} from '../model/contract.js';
+import { KeelsonError, messageOf } from '../model/errors.js';
+import { valueIgnoringCase } from '../model/filter.js';
+import { defineService, type ServiceKey } from '../model/service-key.js';
+import { freezeProperties, rankingOf, scopeOf, type ServiceScope } from './properties.js';
+
+/** A started bundle, as the registry knows it. */
+export interface ServiceClient {
+  readonly bundle: Bundle;
+  readonly registered: Set<Service>;
+  readonly used: Set<Service>;
+  /** The revisions that supply a package to it; none if it does not have the package. */
+  packageSources(packageName: string): readonly object[];
+  reportError(error: KeelsonError): void;
+}
+
+/** What a registration asks of its registry. */
+export interface ServiceHost {
+  modify(service: Service, properties: ServiceProperties): void;
+  unregister(service: Service): void;
+}
+
+interface Usage {
+  count: number;
+  instance: unknown;
+  /** Instances of a prototype-scoped service, each with how often it was handed out. */
+  prototypes?: Map<unknown, number>;
+  inFactory: boolean;
+}
+
+/** One registered service: its properties, its object or factory, and who uses it. */
+export class Service {
+  readonly id: number;
+  readonly names: readonly string[];
+  readonly scope: ServiceScope;
+  readonly bundle: Bundle;
+  readonly reference: ServiceReference;
+  readonly registration: ServiceRegistration;
+  properties: ServiceProperties;
+  ranking: number;
+  /** Cleared at unregistration, so that a kept reference holds none of the provider's code. */
+  owner: ServiceClient | undefined;
+  /** A service is `leaving` while listeners are told so: no longer found, but still usable. */
+  state: 'registered' | 'leaving' | 'gone' = 'registered';
+  /** Set when its bundle's stop took it, after which the bundle's own clean-up may unregister it again. */
+  swept = false;
+
+  readonly #fixed: ServiceProperties;
+  readonly #usages = new Map<ServiceClient, Usage>();
+  #target: unknown;
+
+  constructor(
+    host: ServiceHost,
+    owner: ServiceClient,
+    { id, names, target }: { id: number; names: readonly string[]; target: unknown },
+    properties: ServiceProperties,
+  ) {
+    this.id = id;
+    this.names = Object.freeze(names);
+    this.owner = owner;
+    this.bundle = owner.bundle;
+    this.scope = scopeOf(properties);
+    this.#target = target;
+    this.#fixed = {
+      objectClass: this.names,
+      'service.id': id,
+      'service.bundleid': owner.bundle.id,
+      'service.scope': this.scope,
+    };
+    this.properties = freezeProperties(properties, this.#fixed);
+    this.ranking = rankingOf(this.properties);
+    this.reference = new Reference(this);
+    this.registration = {
+      reference: this.reference,
+      setProperties: (next) => {
+        this.#requireRegistered();
+        host.modify(this, freezeProperties(next ?? {}, this.#fixed));
+      },
+      unregister: () => {
+        if (this.swept) return;
+        this.#requireRegistered();
+        host.unregister(this);
+      },
+    };
+    this.#checkTarget();
+  }
+
+  get label(): string {
+    return `${this.names.join(', ')} (service ${this.id} of ${this.bundle.symbolicName})`;
+  }
+
+  get users(): ServiceClient[] {
+    return [...this.#usages.keys()];
+  }
+
+  get(client: ServiceClient): unknown {
+    if (this.state === 'gone') return undefined;
+    const usage = this.#usageOf(client);
+    if (usage.count === 0)
+      usage.instance = this.scope === 'singleton' ? this.#target : this.#make(client, usage);
+    if (usage.instance === undefined) this.#forgetIfUnused(client, usage);
+    else usage.count++;
+    return usage.instance;
+  }
+
+  unget(client: ServiceClient): boolean {
+    const usage = this.#usages.get(client);
+    if (!usage || usage.count === 0) return false;
+    if (--usage.count > 0) return true;
+    const { instance } = usage;
+    usage.instance = undefined;
+    this.#forgetIfUnused(client, usage);
+    this.#dispose(client, instance);
+    return true;
+  }
+
+  getPrototype(client: ServiceClient): unknown {
+    if (this.state === 'gone') return undefined;
+    const usage = this.#usageOf(client);
+    const instance = this.#make(client, usage);
+    usage.prototypes ??= new Map();
+    if (instance === undefined) this.#forgetIfUnused(client, usage);
+    else usage.prototypes.set(instance, (usage.prototypes.get(instance) ?? 0) + 1);
+    return instance;
+  }
+
+  /** Gives back an instance that `ServiceObjects` handed out. */
+  ungetInstance(client: ServiceClient, instance: unknown): void {
+    if (this.state === 'gone') return;
+    const usage = this.#usages.get(client);
+    const count = usage?.prototypes?.get(instance);
+    if (usage?.prototypes && count !== undefined) {
+      usage.prototypes.set(instance, count - 1);
+      if (count > 1) return;
+      usage.prototypes.delete(instance);
+      this.#forgetIfUnused(client, usage);
+      this.#dispose(client, instance);
+    } else if (this.scope === 'prototype' || usage?.instance !== instance || !this.unget(client)) {
+      throw new KeelsonError(
+        'SERVICE_INVALID',
+        `That object is not an instance of ${this.label} that is in use.`,
+      );
+    }
+  }
+
+  /** Ends all of one bundle's uses. */
+  release(client: ServiceClient): void {
+    const usage = this.#usages.get(client);
+    if (!usage) return;
+    this.#usages.delete(client);
+    client.used.delete(this);
+    if (usage.count > 0) this.#dispose(client, usage.instance);
+    for (const instance of usage.prototypes?.keys() ?? []) this.#dispose(client, instance);
+  }
+
+  close(): void {
+    this.state = 'gone';
+    for (const client of this.users) this.release(client);
+    this.#target = undefined;
+    this.owner = undefined;
+  }
+
+  #usageOf(client: ServiceClient): Usage {
+    let usage = this.#usages.get(client);
+    if (!usage) {
+      usage = { count: 0, instance: undefined, inFactory: false };
+      this.#usages.set(client, usage);
+      client.used.add(this);
+    }
+    return usage;
+  }
+
+  #forgetIfUnused(client: ServiceClient, usage: Usage): void {
+    if (usage.count > 0 || usage.prototypes?.size || usage.inFactory) return;
+    this.#usages.delete(client);
+    client.used.delete(this);
+  }
+
+  #make(client: ServiceClient, usage: Usage): unknown {
+    const factory = this.#target as ServiceFactory<unknown>;
+    const fail = this.#factoryFailure(client);
+    if (usage.inFactory) return fail('it asked for its own service');
+    usage.inFactory = true;
+    const instance = callGuarded(
+      () => factory.getService(client.bundle, this.registration) ?? fail('it returned nothing'),
+      fail,
+    );
+    usage.inFactory = false;
+    if (instance === undefined || this.#usages.get(client) === usage) return instance;
+    // The service was unregistered while its factory ran.
+    callGuarded(() => factory.ungetService?.(client.bundle, this.registration, instance), fail);
+    return undefined;
+  }
+
+  #dispose(client: ServiceClient, instance: unknown): void {
+    if (this.scope === 'singleton') return;
+    const factory = this.#target as ServiceFactory<unknown>;
+    callGuarded(
+      () => factory.ungetService?.(client.bundle, this.registration, instance),
+      this.#factoryFailure(client),
+    );
+  }
+
+  #factoryFailure(client: ServiceClient): (cause: unknown) => undefined {
+    const owner = this.owner;
+    return (cause) => {
+      const message = `The factory of ${this.label} failed for ${client.bundle.symbolicName}: ${messageOf(cause)}`;
+      owner?.reportError(new KeelsonError('SERVICE_FACTORY_FAILED', message, { cause }));
+      return undefined;
+    };
+  }
+
+  #checkTarget(): void {
+    const subject = `${this.bundle.symbolicName} cannot register ${this.names.join(', ')}`;
+    if (this.#target === undefined || this.#target === null) {
+      throw new KeelsonError('SERVICE_INVALID', `${subject}: the service is ${this.#target}.`);
+    }
+    if (
+      this.scope !== 'singleton' &&
+      typeof (this.#target as { getService?: unknown }).getService !== 'function'
+    ) {
+      throw new KeelsonError(
+        'SERVICE_INVALID',
+        `${subject}: the scope ${this.scope} takes a factory, an object with a getService method.`,
+      );
+    }
+  }
+
+  #requireRegistered(): void {
+    if (this.state === 'registered') return;
+    throw new KeelsonError('SERVICE_UNREGISTERED', `${this.label} is no longer registered.`);
+  }
+}
+
+/** The face of a service that any bundle may hold. */
+export class Reference implements ServiceReference {
+  readonly #service: Service;
+
+  constructor(service: Service) {
+    this.#service = service;
+  }
+
+  static serviceOf(reference: ServiceReference): Service {
+    if (typeof reference === 'object' && reference !== null && #service in reference)
+      return reference.#service;
+    throw new KeelsonError(
+      'ARGUMENT_INVALID',
+      'That is not a service reference. getServiceReference gives undefined while no such service is ' +
+        'registered; a ServiceTracker can wait for one.',
+    );
+  }
+
+  get properties(): ServiceProperties {
+    return this.#service.properties;
+  }
+
+  get bundle(): Bundle {
+    return this.#service.bundle;
+  }
+
+  get usingBundles(): Bundle[] {
+    return this.#service.users.map((client) => client.bundle);
+  }
+
+  get keys(): ServiceKey[] {
+    return this.#service.names.map((name) => defineService(name));
+  }
+
+  getProperty(key: string): unknown {
+    return valueIgnoringCase(this.properties, key);
+  }
+}
+
+/** Sorts the best first: the highest ranking, then the lowest id. */
+export function compareServices(left: Service, right: Service): number {
+  return right.ranking - left.ranking || left.id - right.id;
+}
