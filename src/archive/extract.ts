@@ -1,0 +1,91 @@
+import { mkdirSync, readdirSync } from 'node:fs';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import type { BundleDescription } from '../model/description.js';
+import { KeelsonError } from '../model/errors.js';
+import { BundleFiles } from './bundle-files.js';
+import { writeError } from './errors.js';
+import { describeFiles } from './header-sources.js';
+import { openSource, readingOf, type BundleSource, type SourceOptions } from './source.js';
+import { surveyEntries } from './survey.js';
+import { Unpacker, type Inventory } from './unpacker.js';
+
+export interface SourceDescription {
+  readonly description: BundleDescription;
+  /** What `digestOf` gives for the source. */
+  readonly digest: string;
+}
+
+export interface ExtractedBundle extends SourceDescription {
+  readonly inventory: Inventory;
+}
+
+/** Unpacks and validates a bundle into a folder that is new or empty. A failure leaves nothing behind. */
+export function extractBundle(
+  source: BundleSource,
+  folder: string,
+  options: SourceOptions = {},
+): Promise<ExtractedBundle> {
+  return extract(source, path.resolve(folder), options, () => true);
+}
+
+/** Checks a source and reads its headers, without keeping its files. */
+export async function readDescription(
+  source: BundleSource,
+  options: SourceOptions = {},
+): Promise<SourceDescription> {
+  const folder = await mkdtemp(path.join(tmpdir(), 'keelson-read-')).catch((cause: unknown) => {
+    throw writeError(`${readingOf(source, options).label} cannot be unpacked`, cause);
+  });
+  try {
+    const { description, digest } = await extract(source, folder, options, tellsAboutHeaders);
+    return { description, digest };
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+function tellsAboutHeaders(name: string): boolean {
+  return /^(?:META-INF\/|WEB-INF\/|[^/]+$|[^/]+\/(?:package\.json|META-INF\/MANIFEST\.MF)$)/.test(name);
+}
+
+async function extract(
+  source: BundleSource,
+  folder: string,
+  options: SourceOptions,
+  wanted: (name: string) => boolean,
+): Promise<ExtractedBundle> {
+  const reading = readingOf(source, options);
+  const container = await openSource(source, reading);
+  const survey = await surveyEntries(container, reading);
+  let undo: (() => Promise<unknown>) | undefined;
+  try {
+    undo = claimFolder(folder, reading.label);
+    // Any file may be a link's target, or the activator that gives a Java bundle away.
+    const needsAll = survey.hasLinks || survey.hasJavaClasses;
+    const inventory = await new Unpacker(folder, survey, reading).unpack(
+      container,
+      needsAll ? () => true : wanted,
+    );
+    const description = await describeFiles(new BundleFiles(folder, reading), survey);
+    return { description, inventory, digest: await container.digest() };
+  } catch (cause) {
+    // Why it failed matters more to the caller than a failure to tidy up.
+    await Promise.allSettled([undo?.()]);
+    throw writeError(`${reading.label} cannot be unpacked`, cause);
+  }
+}
+
+/** Makes sure of an empty folder, and returns what puts things back as they were. */
+function claimFolder(folder: string, label: string): () => Promise<unknown> {
+  const remove = (target: string): Promise<void> => rm(target, { recursive: true, force: true });
+  if (mkdirSync(folder, { recursive: true }) !== undefined) return () => remove(folder);
+  if (readdirSync(folder).length > 0) {
+    throw new KeelsonError(
+      'STORE_FAILED',
+      `${label} cannot be unpacked: ${folder} is not empty. Name a new folder.`,
+    );
+  }
+  return async () => Promise.all(readdirSync(folder).map((name) => remove(path.join(folder, name))));
+}

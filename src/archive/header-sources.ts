@@ -1,0 +1,83 @@
+import { describeBundle, type BundleDescription, type HeaderOrigin } from '../model/description.js';
+import { KeelsonError, quote } from '../model/errors.js';
+import { parseManifest, type Headers } from '../model/headers.js';
+import { closestName } from '../model/suggest.js';
+import type { BundleFiles } from './bundle-files.js';
+import { packageHeaders } from './package-headers.js';
+import { parsePackageJson } from './package-json.js';
+import type { Survey } from './survey.js';
+
+const MANIFEST = 'META-INF/MANIFEST.MF';
+const PACKAGE_JSON = 'package.json';
+const SYMBOLIC_NAME = 'Bundle-SymbolicName';
+
+interface FoundHeaders {
+  readonly headers: Headers;
+  readonly origin: HeaderOrigin;
+}
+
+/** Gives nothing if the bundle does not use this source, and throws if it does so badly. */
+type HeaderSource = (files: BundleFiles) => FoundHeaders | undefined | Promise<FoundHeaders | undefined>;
+
+/** In order of precedence. The first that answers gives all the headers. */
+const HEADER_SOURCES: readonly HeaderSource[] = [fromManifest, fromPackageJson];
+
+export async function describeFiles(files: BundleFiles, survey: Survey): Promise<BundleDescription> {
+  if (survey.hasJavaClasses && !survey.hasScripts && !files.has(PACKAGE_JSON)) throw javaError(files);
+  for (const source of HEADER_SOURCES) {
+    const found = await source(files);
+    if (!found) continue;
+    const description = describeBundle(found.headers, found.origin);
+    if (survey.hasJavaClasses && hasJavaActivator(description, files)) throw javaError(files);
+    return description;
+  }
+  throw survey.hasJavaClasses ? javaError(files) : noHeadersError(files);
+}
+
+function fromManifest(files: BundleFiles): FoundHeaders | undefined {
+  const bytes = files.read(MANIFEST);
+  if (!bytes) return undefined;
+  const label = `${MANIFEST} in ${files.label}`;
+  const { headers, lines } = parseManifest(bytes, label);
+  if (Object.hasOwn(headers, SYMBOLIC_NAME)) return { headers, origin: { label, lines } };
+  const misspelt = closestName(SYMBOLIC_NAME, Object.keys(headers));
+  if (misspelt === undefined) return undefined;
+  throw new KeelsonError(
+    'MANIFEST_INVALID',
+    `${label}, line ${lines.get(misspelt)}: ${misspelt} is not a known header. Did you mean ${SYMBOLIC_NAME}?`,
+  );
+}
+
+function fromPackageJson(files: BundleFiles): FoundHeaders | undefined {
+  const bytes = files.read(PACKAGE_JSON);
+  if (!bytes) return undefined;
+  const label = `${PACKAGE_JSON} in ${files.label}`;
+  const isEmbedded = (name: string): boolean => files.has(`node_modules/${name}`);
+  return { headers: packageHeaders(parsePackageJson(bytes, label), label, isEmbedded), origin: { label } };
+}
+
+/** Java bundles may carry scripts for browsers, so having some proves nothing. */
+function hasJavaActivator({ activator }: BundleDescription, files: BundleFiles): boolean {
+  const base = activator?.replaceAll('.', '/');
+  return base !== undefined && files.has(`${base}.class`) && !files.has(`${base}.js`);
+}
+
+function javaError({ label }: BundleFiles): KeelsonError {
+  return new KeelsonError(
+    'ARCHIVE_JAVA',
+    `${label} holds Java classes, and Keelson runs JavaScript. Give it a bundle of JavaScript modules, or run this one on a Java OSGi framework.`,
+  );
+}
+
+function noHeadersError(files: BundleFiles): KeelsonError {
+  const names = files.list('');
+  const problem = files.has(MANIFEST)
+    ? `its ${MANIFEST} has no ${SYMBOLIC_NAME}, and it has no ${PACKAGE_JSON}`
+    : `it has neither a ${MANIFEST} with a ${SYMBOLIC_NAME} nor a ${PACKAGE_JSON}`;
+  const nested = names
+    .flatMap((name) => [`${name}/${MANIFEST}`, `${name}/${PACKAGE_JSON}`])
+    .find((name) => files.has(name));
+  let advice = `Add one of them at its top level, which holds ${names.length > 0 ? quote(names.join(', ')) : 'nothing'}.`;
+  if (nested) advice = `It has ${quote(nested)}: pack the contents of that folder alone.`;
+  return new KeelsonError('MANIFEST_MISSING', `${files.label} is not a bundle: ${problem}. ${advice}`);
+}

@@ -1,0 +1,78 @@
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { STORE_FOLDER } from '../archive/entries.js';
+import { makeFolderDurably, removeQuietly, TEMPORARY_SUFFIX } from './durable.js';
+import { Journal } from './journal.js';
+import { lockFolder } from './lock.js';
+import type { ChangeRecord } from './records.js';
+
+/** One line of the journal: the changes that were synced together. */
+export type StoreJournal = Journal<readonly ChangeRecord[]>;
+
+/** A store's place on disk, held by this process until `release`. */
+export interface Home {
+  readonly folder: string;
+  readonly revisions: string;
+  readonly data: string;
+  /** A temporary store has none. */
+  readonly journal?: StoreJournal;
+  readonly changes: readonly ChangeRecord[];
+  release(): Promise<void>;
+}
+
+export async function openHome(given: string, clean: boolean): Promise<Home> {
+  makeFolderDurably(path.join(given, STORE_FOLDER));
+  const folder = realpathSync.native(given);
+  const own = realpathSync.native(path.join(folder, STORE_FOLDER));
+  const journal: StoreJournal = new Journal(path.join(own, 'journal'));
+  journal.checkFormat();
+  const unlock = await lockFolder(own, folder);
+  const release = async (): Promise<void> => {
+    journal.close();
+    unlock();
+  };
+  try {
+    const parts = [path.join(own, 'revisions'), path.join(own, 'data')] as const;
+    const lines = clean ? undefined : await journal.recover();
+    if (!lines) {
+      // The journal is made first, so these can be here without it only if it was lost.
+      if (!clean && parts.some((part) => existsSync(part) && readdirSync(part).length > 0)) {
+        throw journal.damaged('it is missing, although there are revisions or data areas');
+      }
+      await journal.rewrite([]);
+    }
+    for (const part of parts) makeFolderDurably(part);
+    for (const name of readdirSync(own)) {
+      if (name.startsWith('journal') && TEMPORARY_SUFFIX.test(name))
+        await removeQuietly(path.join(own, name));
+    }
+    const [revisions, data] = [realpathSync.native(parts[0]), parts[1]];
+    return { folder, revisions, data, journal, changes: lines?.flat() ?? [], release };
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}
+
+const temporaryFolders = new Set<string>();
+
+function removeTemporaryFolders(): void {
+  for (const folder of temporaryFolders) rmSync(folder, { recursive: true, force: true });
+}
+
+/** All temporary stores share one `exit` listener, which goes with the last of them. */
+export function openTemporaryHome(): Home {
+  const folder = realpathSync.native(mkdtempSync(path.join(tmpdir(), 'keelson-')));
+  if (temporaryFolders.size === 0) process.on('exit', removeTemporaryFolders);
+  temporaryFolders.add(folder);
+  const revisions = path.join(folder, STORE_FOLDER, 'revisions');
+  const data = path.join(folder, STORE_FOLDER, 'data');
+  for (const part of [revisions, data]) mkdirSync(part, { recursive: true });
+  const release = async (): Promise<void> => {
+    await removeQuietly(folder);
+    temporaryFolders.delete(folder);
+    if (temporaryFolders.size === 0) process.off('exit', removeTemporaryFolders);
+  };
+  return { folder, revisions, data, changes: [], release };
+}
