@@ -1,0 +1,88 @@
+// What kind of module a file or data: URL is, and whether an import's attributes agree.
+import path from 'node:path';
+import { KeelsonError, messageOf } from '../model/errors.js';
+import type { FileTree } from './file-tree.js';
+import { syntaxError } from './translate.js';
+import type { Syntax } from './translate.js';
+
+export type Attributes = Readonly<Record<string, string>>;
+
+const IMPORTABLE = new Set(['.js', '.mjs', '.cjs', '.json', '']);
+const DATA_URL = /^data:([^;,]*)[^,]*?(;base64)?,([^#]*)/;
+
+export function syntaxOf(file: string, tree: FileTree): Syntax {
+  const extension = path.extname(file);
+  if (extension === '.mjs') return 'module';
+  if (extension === '.cjs') return 'commonjs';
+  const type = IMPORTABLE.has(extension) ? tree.scopeOf(path.dirname(file))?.type : undefined;
+  return type === 'module' || type === 'commonjs' ? type : 'detect';
+}
+
+export function isJson(file: string): boolean {
+  return file.startsWith('data:') ? DATA_URL.exec(file)?.[1] === 'application/json' : file.endsWith('.json');
+}
+
+export function parseJson(text: string, name: string, label: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw syntaxError('MODULE_SYNTAX', `${name}: ${messageOf(error)}, in ${label}`);
+  }
+}
+
+export function readDataUrl(url: string): string {
+  const [, , base64, body = ''] = DATA_URL.exec(url) ?? [];
+  return Buffer.from(decodeURIComponent(body), base64 ? 'base64' : 'utf8').toString();
+}
+
+/** Why `import` cannot load this with these attributes, if it cannot. */
+export function importProblem(file: string, attributes: Attributes | undefined): KeelsonError | undefined {
+  if (file.startsWith('data:')) {
+    const mediaType = DATA_URL.exec(file)?.[1] ?? '';
+    if (!/^\s*(?:(?:text|application)\/javascript|application\/json)\s*$/i.test(mediaType)) {
+      return new KeelsonError(
+        'ERR_UNKNOWN_MODULE_FORMAT',
+        'A data: URL must be text/javascript or application/json.',
+      );
+    }
+  } else if (!file.endsWith('.js') && !IMPORTABLE.has(path.extname(file))) {
+    return new KeelsonError(
+      'ERR_UNKNOWN_FILE_EXTENSION',
+      `Unknown file extension "${path.extname(file)}": only .js, .mjs, .cjs and .json files can be imported.`,
+    );
+  }
+  for (const [key, value] of attributes ? Object.entries(attributes) : []) {
+    if (key !== 'type' || value !== 'json') {
+      return new KeelsonError(
+        'ERR_IMPORT_ATTRIBUTE_UNSUPPORTED',
+        `The import attribute ${key}: '${value}' is not supported.`,
+      );
+    }
+  }
+  if (isJson(file) === (attributes?.['type'] === 'json')) return undefined;
+  return isJson(file)
+    ? new KeelsonError(
+        'ERR_IMPORT_ATTRIBUTE_MISSING',
+        "It is JSON, so the import needs `with { type: 'json' }`.",
+      )
+    : new KeelsonError(
+        'ERR_IMPORT_ATTRIBUTE_TYPE_INCOMPATIBLE',
+        "It is not JSON, but is imported with type: 'json'.",
+      );
+}
+
+/** The attributes in the second argument of `import()`. The language makes wrong ones a TypeError. */
+export function attributesOf(options: unknown): Attributes | undefined {
+  if (options === undefined) return undefined;
+  if (Object(options) !== options) throw new TypeError('The second argument of import() must be an object');
+  const { with: given, assert: asserted } = options as { with?: unknown; assert?: unknown };
+  const attributes = given === undefined ? asserted : given;
+  if (attributes === undefined) return undefined;
+  if (
+    Object(attributes) !== attributes ||
+    Object.values(attributes!).some((value) => typeof value !== 'string')
+  ) {
+    throw new TypeError("The 'with' option of import() must be an object of strings");
+  }
+  return { ...(attributes as Attributes) };
+}

@@ -1,0 +1,249 @@
+// Decides which module a specifier means for a bundle. Nothing is evaluated here.
+import { isBuiltin } from 'node:module';
+import path from 'node:path';
+import { codeOf, KeelsonError } from '../model/errors.js';
+import { targetOf } from './file-tree.js';
+import type { Target } from './file-tree.js';
+import { createHostTree, hostHome, KEELSON_FOLDER } from './host-modules.js';
+import type { OwnFiles } from './own-files.js';
+import { resolveImports } from './package-maps.js';
+import { isPackageName, isRelative, packageNameOf, subpathOf } from './specifiers.js';
+import type { Mode } from './specifiers.js';
+import { Visibility } from './visibility.js';
+import type { LoaderWiring, ModuleHome, PackageSource, Place, Via } from './wiring.js';
+
+export interface Found extends Place {
+  readonly via: Via;
+  readonly packageName?: string;
+  readonly source?: PackageSource;
+  /** Set if some of the module's exports are hidden from this bundle. */
+  readonly visibility?: Visibility;
+}
+
+/** Who asks. `name` is a path or a `data:` URL, and is absent for `Loader.import`. */
+export interface Importer {
+  readonly folder: string;
+  readonly name?: string;
+}
+
+const keelsonTree = createHostTree();
+const keelsonModules = new Map<string, Target | undefined>();
+/** The paths that any loader has handed out, as libraries are given paths to load by their users. */
+const handedOut = new Map<string, WeakRef<Found>>();
+
+function notFound(mode: Mode, reason: string): KeelsonError {
+  return mode === 'import'
+    ? new KeelsonError('ERR_MODULE_NOT_FOUND', reason)
+    : new KeelsonError('MODULE_NOT_FOUND', reason);
+}
+
+export class Lookup {
+  readonly #wiring: LoaderWiring;
+  readonly #files: OwnFiles;
+  readonly #home: ModuleHome;
+  /** By folder, then by specifier. */
+  readonly #known = {
+    import: new Map<string, Map<string, Found>>(),
+    require: new Map<string, Map<string, Found>>(),
+  };
+  readonly #handedOut = new Map<string, Found>();
+
+  constructor(wiring: LoaderWiring, files: OwnFiles, home: ModuleHome) {
+    this.#wiring = wiring;
+    this.#files = files;
+    this.#home = home;
+  }
+
+  find(specifier: string, importer: Importer, mode: Mode): Found {
+    const folders = this.#known[mode];
+    let known = folders.get(importer.folder);
+    if (!known) folders.set(importer.folder, (known = new Map<string, Found>()));
+    let found = known.get(specifier);
+    try {
+      if (!found) known.set(specifier, (found = this.#find(specifier, importer.folder, mode)));
+      return found;
+    } catch (error) {
+      throw error instanceof KeelsonError ? this.failure(error, specifier, importer) : error;
+    }
+  }
+
+  /** Puts the module, the importer and the bundle before an error's reason. */
+  failure({ code, message, cause }: KeelsonError, specifier: string, { name }: Importer): KeelsonError {
+    // Packages look for Node's words, "Cannot find module 'x'", as well as for its codes.
+    const verb = code.endsWith('MODULE_NOT_FOUND') ? 'find' : 'load';
+    const isPackage =
+      code === 'ERR_MODULE_NOT_FOUND' && isPackageName(specifier) && !specifier.startsWith('#');
+    const what = `${isPackage ? 'package' : 'module'} '${specifier}'`;
+    const where = `${name ? `imported from ${name} ` : ''}in ${this.#wiring.label}`;
+    return new KeelsonError(
+      code,
+      `Cannot ${verb} ${what} ${where}. ${message}`.trim(),
+      cause ? { cause } : {},
+    );
+  }
+
+  /** Lets the path of a module be loaded, now that code is told it. */
+  handOut(found: Found): void {
+    if (!path.isAbsolute(found.file)) return;
+    this.#handedOut.set(found.file, found);
+    handedOut.set(found.file, new WeakRef(found));
+  }
+
+  clear(): void {
+    for (const [file, found] of this.#handedOut) {
+      if (handedOut.get(file)?.deref() === found) handedOut.delete(file);
+    }
+    this.#handedOut.clear();
+    this.#known.import.clear();
+    this.#known.require.clear();
+  }
+
+  #find(specifier: string, from: string, mode: Mode): Found {
+    if (isRelative(specifier) || specifier.startsWith('/')) return this.#findPath(specifier, from, mode);
+    if (isBuiltin(specifier)) {
+      const file = specifier.startsWith('node:') ? specifier : `node:${specifier}`;
+      return { via: 'builtin', home: file === 'node:module' ? this.#home : hostHome, file, suffix: '' };
+    }
+    if (specifier.startsWith('node:')) {
+      throw new KeelsonError(
+        'ERR_UNKNOWN_BUILTIN_MODULE',
+        `Node ${process.version} has no such built-in module.`,
+      );
+    }
+    if (mode === 'require' && path.isAbsolute(specifier)) return this.#findPath(specifier, from, mode);
+    if (specifier.startsWith('#')) return this.#findMapped(specifier, from, mode);
+    if (mode === 'require' || !URL.canParse(specifier)) return this.#findPackage(specifier, from, mode);
+
+    const { protocol, href } = new URL(specifier);
+    if (protocol === 'file:') return this.#findPath(specifier, from, mode);
+    if (protocol === 'data:') return this.#own({ file: href, suffix: '' });
+    throw new KeelsonError(
+      'ERR_UNSUPPORTED_ESM_URL_SCHEME',
+      'Only file:, data: and node: URLs can be imported.',
+    );
+  }
+
+  #own({ file, suffix }: Target, packageName?: string): Found {
+    return { via: 'own', home: this.#home, file, suffix, packageName };
+  }
+
+  #findPath(specifier: string, from: string, mode: Mode): Found {
+    const target = targetOf(from, specifier, mode);
+    const own = this.#files.findPath(target, mode);
+    if (own) return this.#own(own);
+    if (this.#files.rootOf(target.file)) throw notFound(mode, `There is no file ${target.file}.`);
+    const handed = this.#handedOut.get(target.file) ?? handedOut.get(target.file)?.deref();
+    if (handed) return { ...handed, suffix: target.suffix };
+    throw notFound(
+      mode,
+      `${target.file} is outside the bundle. Other bundles' code is imported by its package name.`,
+    );
+  }
+
+  #findMapped(specifier: string, from: string, mode: Mode): Found {
+    const { tree } = this.#files;
+    const scope = tree.scopeOf(from);
+    if (mode === 'require' && !scope?.imports) throw notFound(mode, 'Its package.json has no "imports".');
+    const mapped = resolveImports(scope?.imports, specifier, mode, scope?.file ?? 'a package.json');
+    if (!mapped.startsWith('./')) {
+      return isBuiltin(mapped)
+        ? this.#find(mapped, from, mode)
+        : this.#findPackage(mapped, scope!.folder, mode);
+    }
+    const target = tree.findMapped(scope!.folder, mapped, mode);
+    if (target) return this.#own(target);
+    throw notFound(mode, `${scope!.file} maps it to ${mapped}, which is not there.`);
+  }
+
+  #findPackage(specifier: string, from: string, mode: Mode): Found {
+    const name = packageNameOf(specifier);
+    if (!isPackageName(name)) {
+      const reason = 'It is neither a package name nor a path that starts with ./ or ../.';
+      throw mode === 'require'
+        ? notFound(mode, reason)
+        : new KeelsonError('ERR_INVALID_MODULE_SPECIFIER', reason);
+    }
+    if (name === 'keelson') return this.#findKeelson(specifier, mode);
+    const wiring = this.#wiring;
+    const files = this.#files;
+
+    const nested = files.nestedFolder(from, name);
+    if (nested) {
+      const target = files.findInFolders([nested], specifier, mode);
+      if (target) return this.#own(target, name);
+      throw notFound(mode, `The package in ${nested} has no such file.`);
+    }
+
+    const imported = wiring.imported(name);
+    if (imported) return this.#findWired(imported, 'import', specifier, mode);
+
+    let refusal: unknown;
+    for (const source of wiring.required(name)) {
+      try {
+        return this.#findWired(source, 'require-bundle', specifier, mode);
+      } catch (error) {
+        // A split package may have the file in a later bundle, or in this one.
+        if (!/MODULE_NOT_FOUND$|NOT_EXPORTED$/.test(codeOf(error) ?? '')) throw error;
+        refusal ??= error;
+      }
+    }
+
+    const exported = wiring.exported(name);
+    const own = exported
+      ? files.findExported(exported, specifier, mode)
+      : files.findPrivate(from, specifier, mode);
+    if (own) return this.#own(own, name);
+    if (refusal) throw refusal;
+    if (exported) throw notFound(mode, `The bundle exports ${name}, but ${missingFile(exported, specifier)}`);
+
+    const dynamic = wiring.dynamic(name);
+    if (dynamic) return this.#findWired(dynamic, 'dynamic', specifier, mode);
+    const embedded = files.tree.installed(from, name).find((folder) => files.tree.isFolder(folder));
+    throw notFound(mode, embedded ? `The package in ${embedded} has no such file.` : wiring.advise(name));
+  }
+
+  #findKeelson(specifier: string, mode: Mode): Found {
+    if (!keelsonModules.has(specifier)) {
+      keelsonModules.set(
+        specifier,
+        keelsonTree.findInPackage(KEELSON_FOLDER, subpathOf(specifier), 'import'),
+      );
+    }
+    const target = keelsonModules.get(specifier);
+    if (!target) throw notFound(mode, `The copy of Keelson in ${KEELSON_FOLDER} is incomplete.`);
+    return { ...target, via: 'keelson', home: hostHome };
+  }
+
+  #findWired(source: PackageSource, via: Via, specifier: string, mode: Mode): Found {
+    const { name } = source;
+    const place = source.provider().findExport(source, specifier, mode);
+    if (!place)
+      throw notFound(mode, `It is wired to an exporter of ${name} that ${missingFile(source, specifier)}`);
+    const found = { ...place, via, source, packageName: name };
+    const visibility = place.home === this.#home ? undefined : Visibility.of(source);
+    if (!visibility) return found;
+    if (specifier === name) return { ...found, visibility };
+    if (!visibility.showsModule(specifier, place.file)) {
+      throw notFound(mode, `The exporter of ${name} hides it with include:= or exclude:= in Export-Package.`);
+    }
+    return isEntry(source, place.file) ? { ...found, visibility } : found;
+  }
+}
+
+/** Whether a subpath leads to the entry module, whose hidden names must stay hidden that way too. */
+function isEntry(source: PackageSource, file: string): boolean {
+  return (['import', 'require'] as const).some((mode) => {
+    try {
+      return source.provider().findExport(source, source.name, mode)?.file === file;
+    } catch (error) {
+      if (codeOf(error) === 'ERR_PACKAGE_PATH_NOT_EXPORTED') return false;
+      throw error;
+    }
+  });
+}
+
+function missingFile({ name, path: declared }: PackageSource, specifier: string): string {
+  if (specifier !== name) return `has no file ${subpathOf(specifier)} in that package.`;
+  const file = path.posix.join(declared ?? name.replaceAll('.', '/'), 'index.js');
+  return `has no entry module for it, such as ${file}. Add the file, or name its folder with path:= in Export-Package.`;
+}

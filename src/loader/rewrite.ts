@@ -1,0 +1,212 @@
+// Rewrites an ES module as a generator function. Its first step declares the variables and hands over
+// their readers; its second runs the body, which is the source with `import` and `export` blanked out.
+import type {
+  ExportAllDeclaration,
+  ExportDefaultDeclaration,
+  ExportNamedDeclaration,
+  ImportDeclaration,
+  ModuleExportName,
+  Node,
+  Program,
+} from 'oxc-parser';
+import { Edits } from './edits.js';
+import type { Stability } from './records.js';
+import { declaredNames, scan } from './scan.js';
+import type { Findings } from './scan.js';
+import type { Imported, Request, Translation } from './shape.js';
+
+const GAP = String.raw`(?:\s|//.*|/\*[^]*?\*/)*`;
+const EXPORT_DEFAULT = new RegExp(`export${GAP}default`, 'y');
+const FUNCTION_KEYWORDS = new RegExp(String.raw`(?:async${GAP})?function${GAP}\*?`, 'y');
+
+function nameOf(node: ModuleExportName): string {
+  return node.type === 'Literal' ? node.value : node.name;
+}
+
+function isAnonymousDefinition(node: Node): boolean {
+  if (node.type === 'ParenthesizedExpression') return isAnonymousDefinition(node.expression);
+  return /^(?:Class|Function|ArrowFunction)/.test(node.type) && !('id' in node && node.id);
+}
+
+export function rewriteModule(
+  source: string,
+  program: Program,
+  childKeys: Readonly<Record<string, readonly string[]>>,
+): Translation {
+  const rewriter = new Rewriter(source);
+  for (const statement of program.body) rewriter.declare(statement);
+  return rewriter.finish(scan(program, rewriter.names(), childKeys));
+}
+
+class Rewriter {
+  readonly #source: string;
+  readonly #edits: Edits;
+  readonly #requests: Request[] = [];
+  readonly #requestIndexes = new Map<string, number>();
+  /** By local name. */
+  readonly #imports = new Map<string, Imported>();
+  /** The exported names of each local name. */
+  readonly #exports = new Map<string, string[]>();
+  readonly #reexports: [string, ...Imported][] = [];
+  readonly #stars: number[] = [];
+  readonly #functions = new Set<string>();
+  readonly #constants = new Set<string>();
+  readonly #default: string;
+
+  constructor(source: string) {
+    this.#source = source;
+    this.#edits = new Edits(source);
+    this.#default = `${this.#edits.prefix}d`;
+    this.#constants.add(this.#default);
+  }
+
+  names(): Set<string> {
+    return new Set([...this.#imports.keys(), ...this.#exports.keys(), 'arguments']);
+  }
+
+  declare(node: Node): void {
+    switch (node.type) {
+      case 'ImportDeclaration':
+        return this.#import(node);
+      case 'ExportNamedDeclaration':
+        return this.#exportNamed(node);
+      case 'ExportDefaultDeclaration':
+        return this.#exportDefault(node);
+      case 'ExportAllDeclaration':
+        if (node.exported) this.#reexports.push([nameOf(node.exported), this.#request(node), null]);
+        else this.#stars.push(this.#request(node));
+        return this.#edits.replace(node.start, node.end, ';');
+      case 'FunctionDeclaration':
+        this.#functions.add(node.id!.name);
+        return;
+      case 'VariableDeclaration':
+        if (node.kind === 'const') for (const name of declaredNames(node)) this.#constants.add(name);
+    }
+  }
+
+  finish(findings: Findings): Translation {
+    const edits = this.#edits;
+    const { prefix } = edits;
+    const importNames = [...this.#imports.keys()];
+    this.#rewriteUses(findings, new Map(importNames.map((name, index) => [name, index])));
+
+    for (const [local, imported] of this.#imports) {
+      for (const name of this.#exports.get(local) ?? []) this.#reexports.push([name, ...imported]);
+      this.#exports.delete(local);
+    }
+    const stabilityOf = this.#stabilities(findings);
+    const readers = [...this.#exports.keys()].map((local) => `()=>${local}`);
+    const assignments = importNames.map((name, index) => `${name}=${prefix}t[${index}];`);
+    const head = [
+      `(${findings.hasTopLevelAwait ? 'async ' : ''}function*(${prefix}h,${prefix}i){'use strict';`,
+      `var ${[`${prefix}t`, ...importNames].join()};`,
+      this.#functions.has(this.#default) ? `${prefix}h.nameDefault(${this.#default});` : '',
+      `${prefix}h.declare([${readers.join()}],${prefix}t=>{${assignments.join('')}});yield;`,
+    ];
+    return {
+      ...edits.apply(head.join(''), '})'),
+      shape: {
+        requests: this.#requests,
+        imports: [...this.#imports.values()],
+        variables: [...this.#exports].map(([local, names]) => [stabilityOf(local), ...names]),
+        reexports: this.#reexports,
+        stars: this.#stars,
+        hasTopLevelAwait: findings.hasTopLevelAwait,
+      },
+    };
+  }
+
+  #rewriteUses({ references, importCalls, importMetas }: Findings, imports: Map<string, number>): void {
+    const edits = this.#edits;
+    const { prefix } = edits;
+    for (const { start } of importCalls) edits.replace(start, start + 'import'.length, `${prefix}i`);
+    for (const { start, end } of importMetas) edits.replace(start, end, `${prefix}h.meta`);
+    for (const { name, start, end, position, writes } of references) {
+      const imported = imports.get(name);
+      const key = position === 'shorthand' ? `${name}:` : '';
+      // A module has no `arguments`, so the generator's must not show.
+      if (name === 'arguments') edits.replace(start, end, `${key}${prefix}args`);
+      else if (imported === undefined) continue;
+      else if (writes) edits.replace(start, end, `${key}${prefix}h.constant`);
+      else edits.track(start, end, imported, position);
+    }
+  }
+
+  #stabilities({ references, hasDirectEval }: Findings): (local: string) => Stability {
+    const writes = references.filter((reference) => reference.writes);
+    const written = new Set(writes.map(({ name }) => name));
+    const writtenLater = new Set(writes.filter(({ deferred }) => deferred).map(({ name }) => name));
+    return (local) => {
+      if (!this.#constants.has(local) && (hasDirectEval || writtenLater.has(local))) return 'live';
+      return this.#functions.has(local) && !written.has(local) ? 'hoisted' : 'settled';
+    };
+  }
+
+  #request({
+    source,
+    attributes,
+  }: ImportDeclaration | ExportNamedDeclaration | ExportAllDeclaration): number {
+    const entries = attributes.map(({ key, value }) => [nameOf(key), value.value] as const);
+    const request: Request =
+      entries.length > 0 ? [source!.value, Object.fromEntries(entries)] : [source!.value];
+    const key = JSON.stringify(request);
+    if (!this.#requestIndexes.has(key)) this.#requestIndexes.set(key, this.#requests.push(request) - 1);
+    return this.#requestIndexes.get(key)!;
+  }
+
+  #export(local: string, name: string): void {
+    this.#exports.set(local, [...(this.#exports.get(local) ?? []), name]);
+  }
+
+  #import(node: ImportDeclaration): void {
+    // `import source` and `import defer` stay, for V8 to refuse.
+    if (node.phase) return;
+    const request = this.#request(node);
+    for (const specifier of node.specifiers) {
+      let name = specifier.type === 'ImportDefaultSpecifier' ? 'default' : null;
+      if (specifier.type === 'ImportSpecifier') name = nameOf(specifier.imported);
+      this.#imports.set(specifier.local.name, [request, name]);
+    }
+    this.#edits.replace(node.start, node.end, ';');
+  }
+
+  #exportNamed(node: ExportNamedDeclaration): void {
+    const { declaration } = node;
+    this.#edits.replace(node.start, declaration?.start ?? node.end, ';');
+    if (declaration) this.declare(declaration);
+    for (const name of declaredNames(declaration)) this.#export(name, name);
+    const request = node.source ? this.#request(node) : undefined;
+    for (const { local, exported } of node.specifiers) {
+      if (request === undefined) this.#export(nameOf(local), nameOf(exported));
+      else this.#reexports.push([nameOf(exported), request, nameOf(local)]);
+    }
+  }
+
+  #exportDefault({ start, end, declaration }: ExportDefaultDeclaration): void {
+    const edits = this.#edits;
+    const local = this.#default;
+    const [ownName] = declaration.type.endsWith('Declaration') ? declaredNames(declaration) : [];
+    this.#export(ownName ?? local, 'default');
+    if (ownName) {
+      this.declare(declaration);
+      edits.replace(start, declaration.start, ';');
+    } else if (declaration.type === 'FunctionDeclaration') {
+      this.#functions.add(local);
+      const keywords = `${declaration.async ? 'async ' : ''}function${declaration.generator ? '*' : ' '}`;
+      edits.replace(start, this.#endOf(FUNCTION_KEYWORDS, declaration.start), `;${keywords}${local}`);
+    } else if (isAnonymousDefinition(declaration)) {
+      // As the value of a property, it is given the name "default".
+      const holder = `${edits.prefix}t`;
+      edits.replace(start, this.#endOf(EXPORT_DEFAULT, start), `${holder}={default:`);
+      edits.replace(declaration.end, end, `};const ${local}=${holder}.default;`);
+    } else {
+      edits.replace(start, this.#endOf(EXPORT_DEFAULT, start), `;const ${local}=`);
+    }
+  }
+
+  #endOf(pattern: RegExp, start: number): number {
+    pattern.lastIndex = start;
+    pattern.test(this.#source);
+    return pattern.lastIndex;
+  }
+}

@@ -1,0 +1,273 @@
+// One walk over an ES module's syntax tree, which finds the uses of its top-level names.
+import type { Function as FunctionNode, ArrowFunctionExpression, Node, Program, Span } from 'oxc-parser';
+import type { Position } from './shape.js';
+
+export interface Reference extends Span {
+  readonly name: string;
+  readonly position: Position;
+  readonly writes: boolean;
+  /** Whether it is in a function, and so can run after the module's evaluation. */
+  readonly deferred: boolean;
+}
+
+export interface Findings {
+  readonly references: Reference[];
+  readonly importCalls: Span[];
+  readonly importMetas: Span[];
+  hasTopLevelAwait: boolean;
+  hasDirectEval: boolean;
+}
+
+type ChildKeys = Readonly<Record<string, readonly string[]>>;
+
+/** The names that a binding pattern or a declaration introduces. */
+export function declaredNames(node: Node | null | undefined): string[] {
+  switch (node?.type) {
+    case 'Identifier':
+      return [node.name];
+    case 'VariableDeclaration':
+      return node.declarations.flatMap(({ id }) => declaredNames(id));
+    case 'FunctionDeclaration':
+    case 'ClassDeclaration':
+      return declaredNames(node.id);
+    case 'ObjectPattern':
+      return node.properties.flatMap(declaredNames);
+    case 'ArrayPattern':
+      return node.elements.flatMap(declaredNames);
+    case 'Property':
+      return declaredNames(node.value);
+    case 'AssignmentPattern':
+      return declaredNames(node.left);
+    case 'RestElement':
+      return declaredNames(node.argument);
+    default:
+      return [];
+  }
+}
+
+/** Finds the references to `names` that no inner declaration shadows. `arguments` may be one of them. */
+export function scan(program: Program, names: ReadonlySet<string>, childKeys: ChildKeys): Findings {
+  const scanner = new Scanner(names, childKeys);
+  scanner.visitAll(program.body);
+  return scanner.findings;
+}
+
+class Scanner {
+  readonly findings: Findings = {
+    references: [],
+    importCalls: [],
+    importMetas: [],
+    hasTopLevelAwait: false,
+    hasDirectEval: false,
+  };
+  readonly #names: ReadonlySet<string>;
+  readonly #childKeys: ChildKeys;
+  /** The `var` names of the innermost function so far; undefined at the top level. */
+  #hoisted: string[] | undefined;
+
+  constructor(names: ReadonlySet<string>, childKeys: ChildKeys) {
+    this.#names = names;
+    this.#childKeys = childKeys;
+  }
+
+  visitAll(nodes: readonly (Node | null)[]): void {
+    for (const node of nodes) this.#visit(node);
+  }
+
+  #visit(node: Node | null | undefined): void {
+    if (!node) return;
+    const { findings } = this;
+    const mark = findings.references.length;
+    switch (node.type) {
+      case 'Identifier':
+        return this.#refer(node, 'plain', false);
+      case 'Literal':
+      case 'ImportDeclaration':
+      case 'ExportAllDeclaration':
+      case 'BreakStatement':
+      case 'ContinueStatement':
+        return;
+      case 'ExportNamedDeclaration':
+        return this.#visit(node.declaration);
+      case 'LabeledStatement':
+        return this.#visit(node.body);
+      case 'MetaProperty':
+        if (node.meta.name === 'import') findings.importMetas.push(node);
+        return;
+      case 'MemberExpression':
+        this.#visit(node.object);
+        return node.computed ? this.#visit(node.property) : undefined;
+      case 'Property':
+      case 'MethodDefinition':
+        if (node.computed) this.#visit(node.key);
+        if (node.type === 'Property' && node.shorthand && node.value.type === 'Identifier') {
+          return this.#refer(node.value, 'shorthand', false);
+        }
+        return this.#visit(node.value);
+      case 'PropertyDefinition':
+        if (node.computed) this.#visit(node.key);
+        return this.#body([node.value]);
+      case 'StaticBlock':
+        return this.#body(node.body);
+      case 'FunctionDeclaration':
+      case 'FunctionExpression':
+      case 'ArrowFunctionExpression':
+        return this.#function(node);
+      case 'ClassDeclaration':
+      case 'ClassExpression':
+        this.visitAll([node.superClass, node.body]);
+        return this.#shadow(mark, declaredNames(node.id));
+      case 'BlockStatement':
+        this.visitAll(node.body);
+        return this.#shadowBlock(mark, node.body);
+      case 'SwitchStatement':
+        return this.#switch(node);
+      case 'CatchClause':
+        this.#pattern(node.param, false);
+        this.#visit(node.body);
+        return this.#shadow(mark, declaredNames(node.param));
+      case 'ForStatement':
+        this.visitAll([node.init, node.test, node.update, node.body]);
+        return this.#shadowBlock(mark, [node.init]);
+      case 'ForInStatement':
+      case 'ForOfStatement':
+        if (node.type === 'ForOfStatement' && node.await) this.#awaits();
+        this.#pattern(node.left, true);
+        this.visitAll([node.right, node.body]);
+        return this.#shadowBlock(mark, [node.left]);
+      case 'VariableDeclaration':
+        if (node.kind === 'var') this.#hoisted?.push(...declaredNames(node));
+        if (node.kind === 'await using') this.#awaits();
+        for (const { id, init } of node.declarations) {
+          this.#pattern(id, false);
+          this.#visit(init);
+        }
+        return;
+      case 'AssignmentExpression':
+        this.#pattern(node.left, true);
+        return this.#visit(node.right);
+      case 'UpdateExpression':
+        return this.#pattern(node.argument, true);
+      case 'NewExpression':
+        this.#constructed(node.callee);
+        return this.visitAll(node.arguments);
+      case 'CallExpression':
+        if (node.callee.type === 'Identifier' && node.callee.name === 'eval') findings.hasDirectEval = true;
+        break;
+      case 'ImportExpression':
+        if (!node.phase) findings.importCalls.push(node);
+        break;
+      case 'AwaitExpression':
+        this.#awaits();
+        break;
+    }
+    for (const key of this.#childKeys[node.type] ?? []) {
+      const child = (node as unknown as Record<string, Node | Node[] | null | undefined>)[key];
+      if (Array.isArray(child)) this.visitAll(child);
+      else this.#visit(child);
+    }
+  }
+
+  #refer({ name, start, end }: Span & { name: string }, position: Position, writes: boolean): void {
+    if (!this.#names.has(name)) return;
+    const deferred = this.#hoisted !== undefined;
+    this.findings.references.push({ name, start, end, position, writes, deferred });
+  }
+
+  #awaits(): void {
+    if (!this.#hoisted) this.findings.hasTopLevelAwait = true;
+  }
+
+  /** Forgets the references since `mark` that turn out to mean a scope's own `names`. */
+  #shadow(mark: number, names: readonly string[]): void {
+    const { references } = this.findings;
+    if (references.length === mark) return;
+    const shadowed = new Set(names.filter((name) => this.#names.has(name)));
+    if (shadowed.size === 0) return;
+    for (const reference of references.splice(mark)) {
+      if (!shadowed.has(reference.name)) references.push(reference);
+    }
+  }
+
+  #shadowBlock(mark: number, statements: readonly (Node | null)[]): void {
+    if (this.findings.references.length === mark) return;
+    const lexical = statements.filter(
+      (node) => node?.type.endsWith('Declaration') && !('kind' in node && node.kind === 'var'),
+    );
+    this.#shadow(mark, lexical.flatMap(declaredNames));
+  }
+
+  #switch({ discriminant, cases }: Node & { type: 'SwitchStatement' }): void {
+    this.#visit(discriminant);
+    const mark = this.findings.references.length;
+    this.visitAll(cases);
+    this.#shadowBlock(
+      mark,
+      cases.flatMap(({ consequent }) => consequent),
+    );
+  }
+
+  #function(node: FunctionNode | ArrowFunctionExpression): void {
+    const mark = this.findings.references.length;
+    const outer = this.#hoisted;
+    this.#hoisted = [];
+    for (const parameter of node.params) this.#pattern(parameter, false);
+    this.#hoisted = outer;
+    this.#body([node.body]);
+    if (this.findings.references.length === mark) return;
+    const names = node.params.flatMap(declaredNames);
+    if (node.type !== 'ArrowFunctionExpression') names.push('arguments');
+    if (node.type === 'FunctionExpression') names.push(...declaredNames(node.id));
+    this.#shadow(mark, names);
+  }
+
+  #body(statements: readonly (Node | null)[]): void {
+    const mark = this.findings.references.length;
+    const outer = this.#hoisted;
+    const hoisted = (this.#hoisted = []);
+    this.visitAll(statements);
+    this.#hoisted = outer;
+    this.#shadowBlock(mark, statements);
+    this.#shadow(mark, hoisted);
+  }
+
+  /** Visits a pattern that either declares its names or, if it `assigns`, writes to them. */
+  #pattern(node: Node | null, assigns: boolean, position: Position = 'plain'): void {
+    switch (node?.type) {
+      case 'Identifier':
+        return assigns ? this.#refer(node, position, true) : undefined;
+      case 'ObjectPattern':
+        return node.properties.forEach((property) => this.#pattern(property, assigns));
+      case 'ArrayPattern':
+        return node.elements.forEach((element) => this.#pattern(element, assigns));
+      case 'Property':
+        if (node.computed) this.#visit(node.key);
+        return this.#pattern(node.value, assigns, node.shorthand ? 'shorthand' : 'plain');
+      case 'AssignmentPattern':
+        this.#pattern(node.left, assigns, position);
+        return this.#visit(node.right);
+      case 'RestElement':
+        return this.#pattern(node.argument, assigns);
+      case 'ParenthesizedExpression':
+        return this.#pattern(node.expression, assigns);
+      default:
+        return this.#visit(node);
+    }
+  }
+
+  /** Visits what follows `new`, where a call would need parentheses. */
+  #constructed(node: Node): void {
+    switch (node.type) {
+      case 'Identifier':
+        return this.#refer(node, 'constructor', false);
+      case 'MemberExpression':
+        this.#constructed(node.object);
+        return node.computed ? this.#visit(node.property) : undefined;
+      case 'TaggedTemplateExpression':
+        this.#constructed(node.tag);
+        return this.#visit(node.quasi);
+      default:
+        return this.#visit(node);
+    }
+  }
+}

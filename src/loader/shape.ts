@@ -1,0 +1,48 @@
+import type { Stability } from './records.js';
+
+/** A specifier and its import attributes. */
+export type Request = readonly [specifier: string, attributes?: Readonly<Record<string, string>>];
+
+/** An export of the request at that index; `null` is its namespace. */
+export type Imported = readonly [request: number, name: string | null];
+
+/** What linking needs to know of an ES module. It is plain JSON, as it goes into the cache file. */
+export interface ModuleShape {
+  readonly requests: readonly Request[];
+  readonly imports: readonly Imported[];
+  /** The exported variables, in the order in which the code hands over their readers. */
+  readonly variables: readonly (readonly [stability: Stability, ...exportNames: string[]])[];
+  readonly reexports: readonly (readonly [exportName: string, ...from: Imported])[];
+  /** The requests of `export *`. */
+  readonly stars: readonly number[];
+  readonly hasTopLevelAwait: boolean;
+}
+
+/** A name stands alone, as `{ name }`, or at the start of what follows `new`. */
+export type Position = 'plain' | 'shorthand' | 'constructor';
+
+/** Where the rewritten code reads the import at that index. */
+export type Site = readonly [start: number, end: number, imported: number, position: Position];
+
+/** A file, ready for V8. */
+export interface Translation {
+  readonly code: string;
+  /** Absent for CommonJS. */
+  readonly shape?: ModuleShape;
+  readonly sites: readonly Site[];
+}
+
+/** Makes each use of the `live` imports a call, as their variables will hold readers and not values. */
+export function withLiveImports(code: string, sites: readonly Site[], live: ReadonlySet<number>): string {
+  let result = '';
+  let copied = 0;
+  for (const [start, end, imported, position] of sites) {
+    if (!live.has(imported)) continue;
+    const name = code.slice(start, end);
+    result += code.slice(copied, start);
+    if (position === 'constructor') result += `(${name}())`;
+    else result += position === 'shorthand' ? `${name}:${name}()` : `${name}()`;
+    copied = end;
+  }
+  return result + code.slice(copied);
+}

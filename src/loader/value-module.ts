@@ -1,0 +1,82 @@
+import { ModuleRecord } from './records.js';
+import type { Binding, Resolution } from './records.js';
+
+/** Node 23.1 gave imported CommonJS modules this second name for their default export. */
+const VALUE_NAMES =
+  Number.parseInt(process.versions.node) >= 23 ? ['default', 'module.exports'] : ['default'];
+
+function ownValue(holder: unknown, name: string): unknown {
+  try {
+    return Object.hasOwn(holder as object, name) ? (holder as Record<string, unknown>)[name] : undefined;
+  } catch {
+    // As under Node, an export whose getter throws is undefined.
+    return undefined;
+  }
+}
+
+/** CommonJS or JSON as `import` sees it: one value, and a snapshot of some of its properties. */
+export class ValueModule extends ModuleRecord {
+  readonly #produce: () => unknown;
+  readonly #isCommonJs: boolean;
+  readonly #bindings = new Map<string, Binding>();
+  readonly #setters: ((value: unknown) => void)[] = [];
+
+  /** `names` are those of a CommonJS module; JSON has none. */
+  constructor(url: string, produce: () => unknown, names?: Iterable<string>) {
+    super(url);
+    this.#produce = produce;
+    this.#isCommonJs = names !== undefined;
+    for (const name of names ?? []) this.#declare(name, (value) => ownValue(value, name));
+    for (const name of names ? VALUE_NAMES : ['default']) this.#declare(name, (value) => value);
+  }
+
+  override isWhole(name: string): boolean {
+    return VALUE_NAMES.includes(name);
+  }
+
+  override execute(): undefined {
+    const value = this.#produce();
+    for (const set of this.#setters) set(value);
+  }
+
+  exportNames(): Iterable<string> {
+    return this.#bindings.keys();
+  }
+
+  resolveExport(name: string): Resolution {
+    return this.#bindings.get(name);
+  }
+
+  override explainMissing(name: string): string {
+    const kind = this.#isCommonJs ? 'a CommonJS module, whose exports cannot all be found by name' : 'JSON';
+    return `It is ${kind}: import its default export, and take '${name}' from that.`;
+  }
+
+  #declare(name: string, pick: (value: unknown) => unknown): void {
+    let current: unknown;
+    this.#bindings.set(name, { owner: this, stability: 'settled', read: () => current });
+    this.#setters.push((value) => (current = pick(value)));
+  }
+}
+
+/** A built-in module. Its properties are read only when they are imported, as some load more or warn. */
+export class BuiltinModule extends ModuleRecord {
+  readonly #bindings = new Map<string, Binding>();
+
+  constructor(url: string, exports: unknown) {
+    super(url);
+    this.status = 'evaluated';
+    for (const name of Object.keys(Object(exports) as object)) {
+      this.#bindings.set(name, { owner: this, stability: 'settled', read: () => ownValue(exports, name) });
+    }
+    this.#bindings.set('default', { owner: this, stability: 'settled', read: () => exports });
+  }
+
+  exportNames(): Iterable<string> {
+    return this.#bindings.keys();
+  }
+
+  resolveExport(name: string): Resolution {
+    return this.#bindings.get(name);
+  }
+}

@@ -1,0 +1,71 @@
+import type { ModuleRecord } from './records.js';
+import type { Mode } from './specifiers.js';
+
+/** An exported package, and who provides it. */
+export interface PackageSource {
+  readonly name: string;
+  readonly path?: string;
+  readonly include?: readonly string[];
+  readonly exclude?: readonly string[];
+  /** The folder that declares the export, if it is a fragment's. */
+  readonly root?: string;
+  readonly provider: () => PackageProvider;
+}
+
+/** A `Loader` or `HostPackages`. Only the loader calls it. */
+export interface PackageProvider {
+  /** The module that `specifier` names in the package, or undefined if there is no such file. */
+  findExport(source: PackageSource, specifier: string, mode: Mode): Place | undefined;
+}
+
+/** What a revision's loader needs to know of the framework. */
+export interface LoaderWiring {
+  /** For errors: `shop.cart 2.0.0 (bundle 7)`. */
+  readonly label: string;
+  /** The revision's extracted, immutable folder (a real path), then its fragments' folders. */
+  readonly roots: readonly string[];
+  /** The `Import-Package` wire, which is final. */
+  imported(packageName: string): PackageSource | undefined;
+  /** From `Require-Bundle`, in order. The look-up goes on if the file is not there. */
+  required(packageName: string): readonly PackageSource[];
+  /** The bundle's own export of that name. Its `include` and `exclude` do not apply to itself. */
+  exported(packageName: string): PackageSource | undefined;
+  /** From `DynamicImport-Package`; may add a wire. */
+  dynamic(packageName: string): PackageSource | undefined;
+  /** Sentences to append to the error for a package that is not found. */
+  advise(packageName: string): string;
+  /**
+   * Lazy activation: called after code of this loader has been evaluated for another bundle or for
+   * `Loader.import`. An import waits for the promise; `require` does not, and ignores its rejection.
+   */
+  readonly onUse?: (packageName: string | undefined) => Promise<void> | undefined;
+}
+
+export type Via = 'builtin' | 'keelson' | 'import' | 'require-bundle' | 'own' | 'dynamic';
+
+/** Which step of the look-up finds a specifier, and where. */
+export interface Located {
+  readonly via: Via;
+  readonly file?: string;
+  readonly source?: PackageSource;
+}
+
+/** Where a module is, and who evaluates it. */
+export interface Place {
+  readonly home: ModuleHome;
+  /** A real path, a `node:` name or a `data:` URL. */
+  readonly file: string;
+  /** The query and fragment of its URL. */
+  readonly suffix: string;
+}
+
+/** Evaluates modules and keeps their instances: there is one for each revision, and one for the host. */
+export interface ModuleHome {
+  /** The module as `import` sees it. */
+  recordOf(file: string, suffix: string): ModuleRecord;
+  /** The module as `require` sees it. */
+  exportsOf(file: string, parent: NodeJS.Module | undefined): unknown;
+  /** Adds the names that a CommonJS module passes on by re-exporting this one. */
+  addExportNames(file: string, names: Set<string>, visited: Set<string>): void;
+  notifyUse(packageName: string | undefined): Promise<void> | undefined;
+}
