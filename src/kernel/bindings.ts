@@ -99,6 +99,7 @@ export class Bindings {
     if (!context.holders) return;
     for (const binding of context.holders) {
       if (context.levelFor(binding.dependency.targetState) < context.level) continue;
+      if (this.#replace(binding)) continue;
       (context.blockers ??= new Set()).add(binding);
       this.lower(binding.context, binding.level - 1);
     }
@@ -111,6 +112,16 @@ export class Bindings {
       this.lower(binding.context, binding.level - 1);
     }
     context.holders = context.blockers = context.blockedIn = undefined;
+  }
+
+  #replace(binding: Binding): boolean {
+    const { context, dependency } = binding;
+    const targets = targetsIn(dependency.replace?.(this.#lookup, context));
+    if (!targets?.every((target) => target.hasReached(dependency.targetState))) return false;
+    this.release(binding);
+    binding.targets = targets;
+    this.#hold(binding);
+    return true;
   }
 
   #hold(binding: Binding): void {

@@ -36,6 +36,8 @@ export interface Dependency {
    * held: the dependent falls back before any of them leaves that state.
    */
   resolve(lookup: Lookup, dependent: Context): Resolution;
+  /** If present, asked before a held target leaves. Targets that it returns are held instead, with no fall. */
+  replace?(lookup: Lookup, dependent: Context): Resolution;
   /** If present, asked at each signal while the dependency is met; `false` makes the dependent fall back. */
   holds?(lookup: Lookup, targets: readonly Context[]): boolean;
   /** The keys to watch for `holds`. Default: `keys`. */
@@ -76,13 +78,18 @@ export interface ContextOptions {
   /** At uninstall it waits for no asynchronous dependent: it is gone when the call returns. */
   abrupt?: boolean;
   /** After a failed step, stay in the last state reached instead of undoing the earlier steps. */
-  keepOnFailure?: boolean;
+  keepOnFailure?: boolean | ((cause: unknown) => boolean);
 }
 
 export interface Failure {
   /** The state that could not be entered. */
   readonly state: string;
   readonly cause: unknown;
+}
+
+/** The contexts that a dependency holds: none, until just before `whenRequired` is entered. */
+export interface Hold {
+  readonly targets: readonly Context[];
 }
 
 /** One dependency of one context, and how far it has got. */
@@ -111,7 +118,7 @@ export class Context {
   readonly states: States;
   readonly mode: Mode;
   readonly abrupt: boolean;
-  readonly keepOnFailure: boolean;
+  readonly keepOnFailure: boolean | ((cause: unknown) => boolean);
   owner: unknown;
   target: unknown;
   aliases: readonly string[];

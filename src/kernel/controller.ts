@@ -1,6 +1,6 @@
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { ANY_NAME, Binding, Context, NONE } from './context.js';
-import type { ContextOptions, Dependency, Key, Lookup } from './context.js';
+import type { ContextOptions, Dependency, Hold, Key, Lookup } from './context.js';
 import { Directory } from './directory.js';
 import { Engine, type ErrorReporter } from './engine.js';
 import { explain, type Explanation } from './explain.js';
@@ -73,6 +73,20 @@ export class Controller implements Lookup {
     }, context);
   }
 
+  /** Uninstalls these one after another, the last first. None of them climbs again in the meantime. */
+  async uninstallAll(contexts: readonly Context[]): Promise<void> {
+    const remaining = [...contexts];
+    for (const context of remaining) context.requiredLevel = 0;
+    while (remaining.length > 0) {
+      await this.settle(() => {
+        for (let context = remaining.pop(); context; context = remaining.pop()) {
+          this.uninstall(context);
+          if (context.presence !== 'gone') break;
+        }
+      });
+    }
+  }
+
   /** Sets the state that a context heads for, up or down. A failed context gets another try. */
   change(context: Context, state: string): void {
     const level = context.states.levelOf(state);
@@ -101,17 +115,21 @@ export class Controller implements Lookup {
   }
 
   /** Adds a dependency. One for a state that is already entered counts from the next climb. */
-  addDependency(context: Context, dependency: Dependency): void {
-    if (context.presence !== 'gone') context.bindings.push(new Binding(context, dependency));
+  addDependency(context: Context, dependency: Dependency): Hold {
+    const binding = new Binding(context, dependency);
+    if (context.presence !== 'gone') context.bindings.push(binding);
+    return binding;
   }
 
-  removeDependency(context: Context, dependency: Dependency): void {
-    const binding = context.bindings.find((candidate) => candidate.dependency === dependency);
-    if (!binding) return;
-    context.bindings = context.bindings.filter((other) => other !== binding);
-    if (binding.status === 'idle') return;
+  removeDependency(context: Context, dependencies: Dependency | readonly Dependency[]): void {
+    const removed = new Set([dependencies].flat());
+    const active = context.bindings.filter(
+      ({ dependency, status }) => status !== 'idle' && removed.has(dependency),
+    );
+    context.bindings = context.bindings.filter(({ dependency }) => !removed.has(dependency));
+    if (active.length === 0) return;
     this.#engine.operate(() => {
-      this.#engine.bindings.release(binding);
+      for (const binding of active) this.#engine.bindings.release(binding);
       this.#engine.schedule(context);
     });
   }

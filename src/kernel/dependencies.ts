@@ -33,11 +33,18 @@ export function supplyKey(text: string): Key {
   return SUPPLY + text;
 }
 
-/** Needs a context that supplies, or is named, `demand`; or anything that `matches` accepts. */
-export function onDemand(demand: string, when: When, matches?: (supply: string) => boolean): Dependency {
-  const offers = (context: Context): boolean => !matches || suppliesOf(context).some(matches);
+/** Needs a `visible` context that supplies, or is named, `demand`; or anything that `matches` accepts. */
+export function onDemand(
+  demand: string,
+  when: When,
+  matches?: (supply: string) => boolean,
+  visible: (context: Context) => boolean = () => true,
+): Dependency {
+  const offers = (context: Context): boolean =>
+    visible(context) && (!matches || suppliesOf(context).some(matches));
   function* candidates(lookup: Lookup): Iterable<Context> {
-    if (!matches) yield* lookup.providersOf(supplyKey(demand));
+    for (const context of matches ? [] : lookup.providersOf(supplyKey(demand)))
+      if (offers(context)) yield context;
     for (const name of matches ? lookup.names() : [demand]) {
       const context = lookup.get(name);
       if (context && offers(context)) yield context;
@@ -47,7 +54,7 @@ export function onDemand(demand: string, when: When, matches?: (supply: string) 
     whenRequired: when.whenRequired,
     targetState: when.targetState,
     keys: matches ? [ANY_NAME] : [demand, supplyKey(demand)],
-    concerns: offers,
+    concerns: (changed) => changed.hasReached(when.targetState) && offers(changed),
     candidates,
     resolve(lookup) {
       for (const context of candidates(lookup)) if (context.hasReached(when.targetState)) return context;

@@ -9,6 +9,8 @@ export type ErrorReporter = (error: unknown, context: Context, state: string) =>
 
 // Operations called from steps nest on the stack. Past this depth, they leave their cascade to the caller's.
 const MAX_NESTING = 40;
+// Past this one, they leave even their own subject to it.
+const MAX_SUBJECT_NESTING = 80;
 
 /** Moves contexts one step at a time, from worklists. */
 export class Engine {
@@ -31,7 +33,7 @@ export class Engine {
     this.#list!.add(context);
   }
 
-  /** Runs `change`, then all that follows from it. `subject` moves at once even when deeply nested. */
+  /** Runs `change`, then all that follows from it. When deeply nested, only `subject` moves at once. */
   operate(change: () => void, subject?: Context): void {
     if (this.#batching) return change();
     const waves = this.#settling ?? currentStep()?.waves ?? NO_WAVES;
@@ -39,7 +41,13 @@ export class Engine {
     const list = this.#list!;
     if (waves !== list.waves) list.waves = [...new Set([...list.waves, ...waves])];
     change();
-    while (subject && this.#advance(subject)) continue;
+    if (!subject || this.#depth >= MAX_SUBJECT_NESTING) return;
+    this.#depth++;
+    try {
+      while (this.#advance(subject)) continue;
+    } finally {
+      this.#depth--;
+    }
   }
 
   batch(changes: () => void): void {
@@ -197,7 +205,8 @@ export class Engine {
   #fail(context: Context, cause: unknown): void {
     context.failure = { state: context.states.nameOf(context.level + 1), cause };
     this.bindings.releaseAbove(context);
-    if (!context.keepOnFailure) context.fallTo = 0;
+    const { keepOnFailure: keep } = context;
+    if (!(typeof keep === 'function' ? keep(cause) : keep)) context.fallTo = 0;
     this.#notify(context);
   }
 
