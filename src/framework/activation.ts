@@ -1,0 +1,103 @@
+import { KeelsonError, messageOf } from '../model/errors.js';
+import { loadActivator } from './activator.js';
+import type { Core } from './core.js';
+import { unresolvedError } from './explain.js';
+import type { BundleRecord, Session } from './records.js';
+
+/** Brings a bundle to ACTIVE or, with `allowLazy` and a lazy policy, to where it waits for its first use. */
+export async function activate(core: Core, record: BundleRecord, allowLazy: boolean): Promise<void> {
+  const isLazy = allowLazy && record.revision.description.lazy !== undefined;
+  if (record.session && (isLazy || !record.session.awaitingUse)) return;
+  if (record.state === 'INSTALLED') await core.wirings.resolve([record]);
+  if (record.state === 'INSTALLED') throw unresolvedError(core, record);
+
+  const session = (record.session ??= core.createSession(record));
+  session.awaitingUse = isLazy;
+  record.state = 'STARTING';
+  record.failure = undefined;
+  if (isLazy) return core.events.bundle('LAZY_ACTIVATION', record.bundle);
+
+  record.inTransition = true;
+  core.events.bundle('STARTING', record.bundle);
+  try {
+    await callActivator(core, record, 'start', async (header) => {
+      const activator = await loadActivator(core.loaders.of(record.revision), header);
+      // After a time-out, the session is over.
+      if (record.session !== session || record.state !== 'STARTING') return;
+      session.activator = activator;
+      await activator.start(session.context);
+    });
+  } catch (error) {
+    record.failure = messageOf(error);
+    session.activator = undefined;
+    await deactivate(core, record);
+    throw error;
+  }
+  record.inTransition = false;
+  record.state = 'ACTIVE';
+  core.events.bundle('STARTED', record.bundle);
+}
+
+/** Stops a bundle if it is started. It ends up RESOLVED even when this throws. */
+export async function deactivate(core: Core, record: BundleRecord): Promise<void> {
+  const { session } = record;
+  if (!session) return;
+  const { activator } = session;
+  session.awaitingUse = false;
+  record.inTransition = true;
+  record.state = 'STOPPING';
+  core.events.bundle('STOPPING', record.bundle);
+  session.abort();
+  try {
+    if (activator?.stop) await callActivator(core, record, 'stop', () => activator.stop!(session.context));
+  } finally {
+    await endSession(record, session);
+    core.events.bundle('STOPPED', record.bundle);
+  }
+}
+
+/** Like `activate`, for a bundle that the caller did not ask about: a failure becomes an event. */
+export async function activateOrReport(core: Core, record: BundleRecord, allowLazy: boolean): Promise<void> {
+  await activate(core, record, allowLazy).catch((error: unknown) => core.events.error(record.bundle, error));
+}
+
+export async function deactivateOrReport(core: Core, record: BundleRecord): Promise<void> {
+  await deactivate(core, record).catch((error: unknown) => core.events.error(record.bundle, error));
+}
+
+async function endSession(record: BundleRecord, session: Session): Promise<void> {
+  session.activator = undefined;
+  await session.close();
+  record.session = undefined;
+  record.inTransition = false;
+  record.state = 'RESOLVED';
+}
+
+async function callActivator(
+  core: Core,
+  record: BundleRecord,
+  method: 'start' | 'stop',
+  call: (header: string) => unknown,
+): Promise<void> {
+  const header = record.revision.description.activator;
+  if (header === undefined) return;
+  const milliseconds = core.configuration.activatorTimeout;
+  const subject = `${record.label} failed to ${method}: its Bundle-Activator ${header}`;
+  const guarded = async (): Promise<void> => {
+    try {
+      await call(header);
+    } catch (cause) {
+      const verb = method === 'stop' || record.session?.activator ? 'threw' : 'cannot be loaded';
+      throw new KeelsonError('ACTIVATOR_FAILED', `${subject} ${verb}: ${messageOf(cause)}`, { cause });
+    }
+  };
+  await core.queue.callOut(guarded, {
+    milliseconds,
+    error: () =>
+      new KeelsonError(
+        'ACTIVATOR_TIMEOUT',
+        `${subject} did not finish within ${milliseconds} ms. No other bundle starts meanwhile, so track ` +
+          'services rather than wait for them. If it is just slow, raise keelson.activator.timeout.',
+      ),
+  });
+}

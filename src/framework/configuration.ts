@@ -1,0 +1,83 @@
+import { randomUUID } from 'node:crypto';
+import path from 'node:path';
+import { KeelsonError, quote } from '../model/errors.js';
+import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+
+export interface FrameworkOptions {
+  /** The folder in which bundles and their states are kept. Without one, a temporary folder is used. */
+  readonly storage?: string | undefined;
+  readonly properties?: Readonly<Record<string, string | number | boolean | undefined>> | undefined;
+}
+
+/** The framework's options, checked. */
+export interface Configuration {
+  readonly properties: ReadonlyMap<string, string>;
+  readonly storage: string | undefined;
+  readonly clean: boolean;
+  readonly beginningStartLevel: number;
+  readonly activatorTimeout: number;
+  readonly limits: Limits;
+  /** Where the packages that the host shares are looked for. */
+  readonly hostFolders: readonly string[];
+}
+
+const MAX_TIMER_DELAY = 2 ** 31 - 1;
+
+export function readConfiguration(options: FrameworkOptions): Configuration {
+  const properties = new Map([
+    ['org.osgi.framework.vendor', 'Keelson'],
+    ['org.osgi.framework.version', '1.10'],
+    ['org.osgi.framework.os.name', process.platform],
+    ['org.osgi.framework.processor', process.arch],
+  ]);
+  for (const [key, value] of Object.entries(options.properties ?? {})) {
+    if (value !== undefined) properties.set(key, String(value));
+  }
+  properties.set('org.osgi.framework.uuid', randomUUID());
+
+  function wholeNumber(key: string, fallback: number, least: number, most = Number.MAX_SAFE_INTEGER): number {
+    const text = properties.get(key)?.trim();
+    if (text === undefined) return fallback;
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw invalid(key, text, `a whole number from ${least} to ${most}`);
+  }
+
+  const clean = properties.get('org.osgi.framework.storage.clean')?.trim() ?? 'none';
+  if (!['onFirstInit', 'none', ''].includes(clean)) {
+    throw invalid('org.osgi.framework.storage.clean', clean, 'onFirstInit or none');
+  }
+  const storage: unknown = options.storage ?? properties.get('org.osgi.framework.storage');
+  if (storage !== undefined && (typeof storage !== 'string' || storage === '')) {
+    throw new KeelsonError(
+      'PROPERTY_INVALID',
+      "The storage is a folder's path. Leave it out for a temporary one.",
+    );
+  }
+  const hostFolder = properties.get('keelson.host.folder');
+  const programFolder = path.dirname(process.argv[1] ?? '.');
+
+  return {
+    properties,
+    storage,
+    clean: clean === 'onFirstInit',
+    beginningStartLevel: wholeNumber('org.osgi.framework.startlevel.beginning', 1, 1),
+    activatorTimeout: wholeNumber('keelson.activator.timeout', 60_000, 0, MAX_TIMER_DELAY),
+    limits: {
+      ...DEFAULT_LIMITS,
+      archiveSize: wholeNumber('keelson.limit.archive.size', DEFAULT_LIMITS.archiveSize, 1),
+      unpackedSize: wholeNumber('keelson.limit.unpacked.size', DEFAULT_LIMITS.unpackedSize, 1),
+      entries: wholeNumber('keelson.limit.entries', DEFAULT_LIMITS.entries, 1),
+      descriptorSize: wholeNumber('keelson.limit.descriptor.size', DEFAULT_LIMITS.descriptorSize, 1),
+    },
+    hostFolders: [...(hostFolder ? [hostFolder] : []), programFolder, '.'].map((folder) =>
+      path.resolve(folder),
+    ),
+  };
+}
+
+function invalid(key: string, value: string, expected: string): KeelsonError {
+  return new KeelsonError(
+    'PROPERTY_INVALID',
+    `The property ${key} is ${quote(value)}, but must be ${expected}.`,
+  );
+}

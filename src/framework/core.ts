@@ -1,0 +1,90 @@
+import type { Controller } from '../kernel/controller.js';
+import type { Bundle } from '../model/contract.js';
+import { KeelsonError } from '../model/errors.js';
+import type { ServiceRegistry } from '../services/registry.js';
+import type { Store } from '../store/store.js';
+import type { BundleTable } from './bundle-table.js';
+import type { Configuration } from './configuration.js';
+import type { Events } from './events.js';
+import type { Loaders } from './loaders.js';
+import type { OperationQueue } from './operation-queue.js';
+import type { BundleRecord, Session, Settings } from './records.js';
+import type { Wirings } from './wirings.js';
+
+/** One framework's parts. The operations in this folder are functions over it. */
+export interface Core {
+  readonly configuration: Configuration;
+  readonly store: Store;
+  readonly controller: Controller;
+  readonly registry: ServiceRegistry;
+  readonly table: BundleTable;
+  readonly events: Events;
+  readonly wirings: Wirings;
+  readonly loaders: Loaders;
+  readonly queue: OperationQueue;
+  startLevel: number;
+  initialBundleStartLevel: number;
+  nextBundleId: number;
+  phase: 'running' | 'stopping' | 'stopped';
+  readonly createBundle: (record: BundleRecord) => Bundle;
+  readonly createSession: (record: BundleRecord) => Session;
+  readonly stop: () => Promise<void>;
+}
+
+/** Queues a life-cycle operation. */
+export function operate<T>(core: Core, operation: () => Promise<T>): Promise<T> {
+  return core.queue.run(() => {
+    requireRunning(core);
+    return operation();
+  });
+}
+
+export function requireRunning(core: Core): void {
+  if (core.phase !== 'stopped') return;
+  throw new KeelsonError(
+    'FRAMEWORK_STOPPED',
+    'The framework has stopped. Create another on the same storage.',
+  );
+}
+
+/** `action` completes "cannot be …": `started`, `updated`. */
+export function requireInstalled(record: BundleRecord, action: string): void {
+  if (record.state !== 'UNINSTALLED') return;
+  throw new KeelsonError(
+    'BUNDLE_UNINSTALLED',
+    `${record.label} cannot be ${action}: it has been uninstalled.`,
+  );
+}
+
+/** Refuses a call that an activator makes on a bundle that the operation around it is changing. */
+export function requireIdle(record: BundleRecord, action: string, { rewires = false } = {}): void {
+  if (!record.inTransition && !record.held && !(rewires && record.pins > 0)) return;
+  const reason = record.inTransition
+    ? `it is ${record.state.toLowerCase()}`
+    : 'a change that involves it is under way';
+  throw new KeelsonError(
+    'BUNDLE_BUSY',
+    `${record.label} cannot be ${action} now: ${reason}, and that is waiting for this call. ` +
+      'Make the call after the activator has returned.',
+  );
+}
+
+/** For operations that take a bundle's revision away. */
+export function requireReplaceable(record: BundleRecord, action: string): void {
+  requireInstalled(record, action);
+  if (record.id === 0) throw new KeelsonError('BUNDLE_UNSUPPORTED', `The system bundle cannot be ${action}.`);
+  requireIdle(record, action, { rewires: true });
+}
+
+/** Stores changed settings, and only then takes them on. */
+export async function saveSettings(
+  core: Core,
+  record: BundleRecord,
+  changes: Partial<Settings>,
+): Promise<void> {
+  const keys = Object.keys(changes) as (keyof Settings)[];
+  if (keys.every((key) => changes[key] === record.settings[key])) return;
+  const settings = { ...record.settings, ...changes };
+  if (!record.uncommitted) await core.store.commit({ put: [record.toStored(record.revision, settings)] });
+  record.settings = settings;
+}

@@ -1,0 +1,75 @@
+import { nameAndVersion } from '../model/description.js';
+import { KeelsonError } from '../model/errors.js';
+import type { Problem as WiringProblem } from '../resolver/wiring.js';
+import type { Core } from './core.js';
+import type { BundleRecord } from './records.js';
+
+/** A reason why a bundle, or something in it, is not running. */
+export type Problem =
+  | WiringProblem
+  | {
+      /** `component`: one of its beans or other kernel contexts is not up. */
+      readonly kind: 'uninstalled' | 'damaged' | 'activator' | 'component';
+      readonly bundle: number;
+      readonly message: string;
+      readonly remedy: string;
+    };
+
+export interface Explanation {
+  readonly text: string;
+  /** Empty when the bundle can run. */
+  readonly problems: readonly Problem[];
+}
+
+export function explainBundle(core: Core, record: BundleRecord): Explanation {
+  const { revision, id: bundle } = record;
+  const name = nameAndVersion(revision.description);
+  const single = (
+    kind: 'uninstalled' | 'damaged' | 'activator',
+    message: string,
+    remedy: string,
+  ): Explanation => ({
+    text: `${message}\n${remedy}`,
+    problems: [{ kind, bundle, message, remedy }],
+  });
+
+  if (record.state === 'UNINSTALLED')
+    return single('uninstalled', `${name} is uninstalled.`, 'Install it again.');
+  if (revision.stored?.damage) {
+    const message = `${name} cannot start: its stored copy is damaged (${revision.stored.damage}).`;
+    return single('damaged', message, 'Update it from its archive; its data is kept.');
+  }
+  if (record.state === 'INSTALLED') {
+    const explanation = core.wirings.resolver.explain(revision);
+    if (explanation.problems.length > 0) return explanation;
+  }
+  if (record.failure !== undefined)
+    return single('activator', record.failure, 'Mend the cause and start it again.');
+
+  const summary = `${name} ${describeState(core, record)}.`;
+  const contexts = core.controller.explain(core.controller.contexts(record.bundle));
+  const remedy = 'It comes up by itself once what it waits for is there; a failed one needs a restart.';
+  return {
+    text: contexts.text ? `${summary} Parts of it are not up.\n${contexts.text}` : summary,
+    problems: contexts.rootCauses.map(({ text }) => ({ kind: 'component', bundle, message: text, remedy })),
+  };
+}
+
+export function unresolvedError(core: Core, record: BundleRecord): KeelsonError {
+  return new KeelsonError('BUNDLE_UNRESOLVED', explainBundle(core, record).text);
+}
+
+function describeState(core: Core, record: BundleRecord): string {
+  const { state, settings } = record;
+  if (record.revision.description.fragment) {
+    return state === 'RESOLVED'
+      ? 'is a fragment, attached to its host'
+      : 'is a fragment that can be attached';
+  }
+  if (record.session?.awaitingUse) return 'is lazy: its activator runs when its code is first used';
+  if (record.session) return `is ${state.toLowerCase()}`;
+  if (settings.startLevel > core.startLevel) {
+    return `can run, but its start level is ${settings.startLevel} and the framework's is ${core.startLevel}`;
+  }
+  return 'can run, but is not started';
+}

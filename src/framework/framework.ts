@@ -1,0 +1,73 @@
+import type { Bundle, BundleContext } from '../model/contract.js';
+import { KeelsonError } from '../model/errors.js';
+import type { Change } from './change.js';
+import { readConfiguration, type FrameworkOptions } from './configuration.js';
+import { operate, type Core } from './core.js';
+import { explainBundle, type Explanation } from './explain.js';
+import { originOf, type ModuleOrigin } from './loading.js';
+import { launch, openCore } from './open.js';
+import type { BundleRecord } from './records.js';
+import { refreshBundles } from './refresh.js';
+import { setFrameworkStartLevel, setInitialBundleStartLevel } from './start-levels.js';
+import { applyChange, type ChangeOptions, type ChangeResult } from './transaction.js';
+
+export interface Framework extends AsyncDisposable {
+  /** The system bundle's. */
+  readonly context: BundleContext;
+  readonly startLevel: number;
+  /** The start level that a new bundle gets. */
+  readonly initialBundleStartLevel: number;
+  /** Resolves these bundles, by default all, as far as it can. True if all of them are resolved. */
+  resolveBundles(bundles?: readonly Bundle[] | null): Promise<boolean>;
+  /** Rewires these bundles, by default those pending removal, and all that depend on them. */
+  refreshBundles(bundles?: readonly Bundle[] | null): Promise<void>;
+  setStartLevel(level: number): Promise<void>;
+  setInitialBundleStartLevel(level: number): Promise<void>;
+  /** Installs, replaces and uninstalls as one change: all of it happens, or none. */
+  apply(change: Change, options?: ChangeOptions): Promise<ChangeResult>;
+  /** Why a bundle is not running, down to the root causes. */
+  explain(bundle: Bundle): Explanation;
+  /** Which copy of a module a bundle gets, and why. It evaluates nothing. */
+  which(bundle: Bundle, specifier: string): Promise<ModuleOrigin>;
+  /** Stops the bundles, the last started first, and frees the storage. */
+  stop(): Promise<void>;
+}
+
+/** Starts a framework, with the bundles that its storage holds. */
+export async function createFramework(options?: FrameworkOptions): Promise<Framework> {
+  const core = await openCore(readConfiguration(options ?? {}));
+  await launch(core);
+  return frameworkOf(core);
+}
+
+/** @internal */
+export function frameworkOf(core: Core): Framework {
+  const recordsOf = (bundles: readonly Bundle[] | null | undefined): BundleRecord[] | undefined => {
+    if (bundles === undefined || bundles === null) return undefined;
+    if (Symbol.iterator in Object(bundles)) return [...bundles].map((bundle) => core.table.recordOf(bundle));
+    throw new KeelsonError('ARGUMENT_INVALID', 'Give the bundles as an array, or nothing for the default.');
+  };
+  return {
+    context: core.table.get(0)!.session!.context,
+    get startLevel() {
+      return core.startLevel;
+    },
+    get initialBundleStartLevel() {
+      return core.initialBundleStartLevel;
+    },
+    resolveBundles: (bundles) =>
+      operate(core, async () => {
+        const records = recordsOf(bundles) ?? core.table.all();
+        await core.wirings.resolve(records);
+        return records.every(({ state }) => state !== 'INSTALLED' && state !== 'UNINSTALLED');
+      }),
+    refreshBundles: (bundles) => operate(core, () => refreshBundles(core, recordsOf(bundles))),
+    setStartLevel: (level) => operate(core, () => setFrameworkStartLevel(core, level)),
+    setInitialBundleStartLevel: (level) => operate(core, () => setInitialBundleStartLevel(core, level)),
+    apply: (change, options) => operate(core, () => applyChange(core, change, options ?? {})),
+    explain: (bundle) => explainBundle(core, core.table.recordOf(bundle)),
+    which: async (bundle, specifier) => originOf(core, core.table.recordOf(bundle), specifier),
+    stop: core.stop,
+    [Symbol.asyncDispose]: core.stop,
+  };
+}

@@ -1,0 +1,142 @@
+import type { BundleSource } from '../model/contract.js';
+import { KeelsonError } from '../model/errors.js';
+import type { StoredSettings } from '../store/store.js';
+import { deactivate, deactivateOrReport } from './activation.js';
+import { displayLocation } from './bundle-table.js';
+import { requireReplaceable, type Core } from './core.js';
+import { BundleRecord, Revision, type Content, type Settings } from './records.js';
+import { resume, runningAmong, type Running } from './suspension.js';
+
+export type Staged = Required<Content>;
+
+export function locationOf(location: string | URL): string {
+  if (location instanceof URL) return location.href;
+  if (typeof location === 'string' && location !== '') return location;
+  throw new KeelsonError(
+    'ARGUMENT_INVALID',
+    "A bundle's location is a path, a URL or, when its bytes follow as the second argument, any name.",
+  );
+}
+
+/** Extracts a source into the store. `location` names it in errors if it has no name of its own. */
+export function stage(core: Core, source: BundleSource, location: string): Promise<Staged> {
+  const name = typeof source === 'string' || source instanceof URL ? String(source) : location;
+  return core.store.stage(source, displayLocation(name));
+}
+
+export function newRecord(core: Core, id: number, location: string, staged: Staged): BundleRecord {
+  const settings: Settings = {
+    startLevel: core.initialBundleStartLevel,
+    autostart: 'stopped',
+    lastModified: Date.now(),
+  };
+  return new BundleRecord({ id, location }, staged, settings, core.createBundle);
+}
+
+/** A bundle's settings once its revision is succeeded. A damaged one is nothing to go back to. */
+export function succeededSettings({ settings, revision: { stored } }: BundleRecord): Settings {
+  return { ...settings, previous: stored?.damage ? settings.previous : stored, lastModified: Date.now() };
+}
+
+export function storedSettings({ nextBundleId, initialBundleStartLevel }: Core): StoredSettings {
+  return { nextBundleId, initialBundleStartLevel };
+}
+
+export async function installBundle(
+  core: Core,
+  location: string,
+  source: BundleSource,
+): Promise<BundleRecord> {
+  const existing = core.table.get(location);
+  if (existing) return existing;
+  const staged = await stage(core, source, location);
+  const record = newRecord(core, core.nextBundleId, location, staged);
+  try {
+    core.table.requireUnique(staged.description);
+    const settings = { ...storedSettings(core), nextBundleId: record.id + 1 };
+    await core.store.commit({ put: [record.toStored()], settings });
+  } catch (error) {
+    await core.store.discard(staged.revision);
+    throw error;
+  }
+  core.nextBundleId++;
+  core.table.add(record);
+  core.wirings.add(record.revision);
+  core.events.bundle('INSTALLED', record.bundle);
+  return record;
+}
+
+export async function updateBundle(core: Core, record: BundleRecord, source?: BundleSource): Promise<void> {
+  requireReplaceable(record, 'updated');
+  const old = record.revision;
+  const defaultSource = old.description.headers['Bundle-UpdateLocation'] ?? record.location;
+  const staged = await stage(core, source ?? defaultSource, record.location);
+  const revision = new Revision(record, staged);
+  const running = runningAmong([record]);
+  const { previous } = record.settings;
+  const settings = succeededSettings(record);
+  const requireUnique = (): void => core.table.requireUnique(staged.description, (other) => other === record);
+  try {
+    requireUnique();
+    await deactivate(core, record);
+    await orResume(core, running, () => {
+      // The activator may have installed something as it stopped.
+      requireUnique();
+      return core.store.commit({ put: [record.toStored(revision, settings)] });
+    });
+  } catch (error) {
+    await core.store.discard(staged.revision);
+    throw error;
+  }
+  record.settings = settings;
+  withdraw(core, record);
+  core.table.setRevision(record, revision);
+  core.wirings.add(revision);
+  core.events.bundle('UPDATED', record.bundle);
+  await core.wirings.collect();
+  await core.wirings.discardFiles(record, previous);
+  await core.wirings.discardFiles(record, old.stored);
+  await resume(core, running);
+}
+
+export async function uninstallBundle(core: Core, record: BundleRecord): Promise<void> {
+  requireReplaceable(record, 'uninstalled');
+  const running = runningAmong([record]);
+  await deactivateOrReport(core, record);
+  await orResume(core, running, () => core.store.commit({ remove: [record.id] }));
+  withdraw(core, record);
+  await finishUninstall(core, record);
+  await core.wirings.collect();
+}
+
+/** For a bundle that is already out of the store and the resolver. */
+export async function finishUninstall(core: Core, record: BundleRecord): Promise<void> {
+  const { previous } = record.settings;
+  core.table.delete(record);
+  record.state = 'UNINSTALLED';
+  record.settings = {
+    ...record.settings,
+    autostart: 'stopped',
+    previous: undefined,
+    lastModified: Date.now(),
+  };
+  core.events.bundle('UNINSTALLED', record.bundle);
+  await core.wirings.discardFiles(record, record.revision.stored);
+  await core.wirings.discardFiles(record, previous);
+}
+
+function withdraw(core: Core, record: BundleRecord): void {
+  core.wirings.retire(record.revision);
+  if (record.state !== 'RESOLVED') return;
+  record.state = 'INSTALLED';
+  core.events.bundle('UNRESOLVED', record.bundle);
+}
+
+async function orResume(core: Core, running: Running, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    await resume(core, running);
+    throw error;
+  }
+}

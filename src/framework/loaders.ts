@@ -1,0 +1,117 @@
+import { HostPackages } from '../loader/host-packages.js';
+import { Loader } from '../loader/loader.js';
+import type { LoaderWiring, PackageProvider, PackageSource } from '../loader/wiring.js';
+import { BUNDLE_NAMESPACE, PACKAGE_NAMESPACE } from '../model/capabilities.js';
+import { splitList } from '../model/clauses.js';
+import type { Offer, Wire } from '../resolver/wiring.js';
+import type { Revision } from './records.js';
+import type { Wirings } from './wirings.js';
+
+export interface LoadersOptions {
+  readonly hostFolders: readonly string[];
+  /** A folder with no code, which stands in for the system bundle's files. */
+  readonly systemRoot: () => string;
+  /** Whether the store outlives the process, so that a code cache is worth writing. */
+  readonly caching: boolean;
+  readonly onUse: (revision: Revision, packageName: string | undefined) => Promise<void> | undefined;
+}
+
+/** A package, and the revision that it comes from. */
+export interface ProvidedPackage extends PackageSource {
+  readonly revision: Revision;
+}
+
+// Long enough for start-up to be over: V8's cache is the better the more of the code has run.
+const CACHE_DELAY = 2000;
+
+/** Makes each resolved revision's loader from its wiring. */
+export class Loaders {
+  readonly #wirings: Wirings;
+  readonly #options: LoadersOptions;
+  readonly #host: HostPackages;
+  readonly #unsaved = new Set<Revision>();
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(wirings: Wirings, options: LoadersOptions) {
+    this.#wirings = wirings;
+    this.#options = options;
+    this.#host = new HostPackages(options.hostFolders);
+  }
+
+  of(revision: Revision): Loader {
+    if (revision.loader) return revision.loader;
+    const { caching } = this.#options;
+    if (caching) {
+      this.#unsaved.add(revision);
+      this.#timer ??= setTimeout(() => void this.saveCaches([...this.#unsaved]), CACHE_DELAY).unref();
+    }
+    const cacheFile = caching ? revision.stored?.cacheFile : undefined;
+    return (revision.loader = new Loader(this.wiringOf(revision), { cacheFile }));
+  }
+
+  async saveCaches(revisions: readonly Revision[]): Promise<void> {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#unsaved.clear();
+    for (const revision of revisions) await revision.loader?.saveCache();
+  }
+
+  /** For a resolved revision. */
+  wiringOf(revision: Revision): LoaderWiring {
+    const { resolver } = this.#wirings;
+    const { wires, fragments } = resolver.wiringOf(revision)!;
+    const parts = [revision, ...fragments];
+    const imports = this.#importsOf(wires);
+    const requiresBundles = wires.some(({ capability }) => capability.namespace === BUNDLE_NAMESPACE);
+    const isDynamic = parts.some(({ description }) => description.dynamicImports.length > 0);
+    const offered = (name: string, isOwn: boolean): PackageSource[] =>
+      resolver
+        .packageOffers(revision, name)
+        .filter(({ provider }) => (provider === revision) === isOwn)
+        .map((offer) => this.#source(offer));
+
+    return {
+      label: revision.label,
+      roots: parts.map(({ stored }) => stored?.root ?? this.#options.systemRoot()),
+      // The system bundle's own packages are the host's.
+      imported: (name) => (revision.stored ? imports.get(name) : offered(name, true)[0]),
+      required: (name) => (requiresBundles ? offered(name, false) : []),
+      exported: (name) => offered(name, true)[0],
+      dynamic: (name) => {
+        if (!isDynamic) return undefined;
+        this.#wirings.commit(resolver.resolveDynamic(revision, name)?.wirings ?? []);
+        const source = this.#importsOf(resolver.wiringOf(revision)?.wires ?? []).get(name);
+        if (source) imports.set(name, source);
+        return source;
+      },
+      advise: (name) => resolver.adviseImport(revision, name),
+      onUse: revision.description.lazy && ((name) => this.#options.onUse(revision, name)),
+    };
+  }
+
+  #importsOf(wires: readonly Wire<Revision>[]): Map<string, PackageSource> {
+    const imports = new Map<string, PackageSource>();
+    for (const wire of wires) {
+      const { capability, requirement } = wire;
+      if (capability.namespace !== PACKAGE_NAMESPACE) continue;
+      imports.set(requirement.directives.alias ? requirement.name! : capability.name, this.#source(wire));
+    }
+    return imports;
+  }
+
+  #source({
+    capability: { name, directives },
+    provider: revision,
+    declarer,
+  }: Offer<Revision>): ProvidedPackage {
+    return {
+      name,
+      revision,
+      path: directives.path,
+      include: splitList(directives.include),
+      exclude: splitList(directives.exclude),
+      root: declarer === revision ? undefined : declarer.stored?.root,
+      provider: (): PackageProvider => (revision.stored ? this.of(revision) : this.#host),
+    };
+  }
+}

@@ -1,0 +1,133 @@
+import { mkdirSync } from 'node:fs';
+import path from 'node:path';
+import { Controller } from '../kernel/controller.js';
+import { describeBundle } from '../model/description.js';
+import { KeelsonError, messageOf } from '../model/errors.js';
+import { ServiceRegistry } from '../services/registry.js';
+import { Store, type StoredBundle } from '../store/store.js';
+import { InstalledBundle } from './bundle.js';
+import { BundleTable } from './bundle-table.js';
+import type { Configuration } from './configuration.js';
+import { SessionContext } from './context.js';
+import type { Core } from './core.js';
+import { Events } from './events.js';
+import { Loaders } from './loaders.js';
+import { OperationQueue } from './operation-queue.js';
+import { BundleRecord } from './records.js';
+import { BundleSession } from './session.js';
+import { moveToStartLevel } from './start-levels.js';
+import { activateOnUse } from './start-stop.js';
+import { describeHost } from './system-bundle.js';
+import { Wirings } from './wirings.js';
+
+/** Assembles a framework and restores its bundles. None is started until `launch`. */
+export async function openCore(configuration: Configuration, controller?: Controller): Promise<Core> {
+  const host = describeHost(configuration);
+  const { storage, clean, limits } = configuration;
+  const store = await Store.open({ folder: storage, clean, limits });
+  try {
+    const core = assemble(configuration, store, controller);
+    const settings = { startLevel: 0, autostart: 'eager', lastModified: Date.now() } as const;
+    const identity = { id: 0, location: 'System Bundle' };
+    const system = new BundleRecord(identity, { description: host }, settings, core.createBundle);
+    core.table.add(system);
+    core.wirings.add(system.revision);
+    await core.wirings.resolve([system]);
+    system.session = core.createSession(system);
+    system.state = 'STARTING';
+    for (const stored of store.bundles) restore(core, stored);
+    return core;
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+}
+
+/** Starts the bundles that were started when the storage was last used. */
+export function launch(core: Core): Promise<void> {
+  return core.queue.run(async () => {
+    const system = core.table.get(0)!;
+    await moveToStartLevel(core, core.configuration.beginningStartLevel);
+    system.state = 'ACTIVE';
+    core.events.bundle('STARTED', system.bundle);
+    core.events.framework({ type: 'STARTED', bundle: system.bundle });
+  });
+}
+
+function assemble(configuration: Configuration, store: Store, given: Controller | undefined): Core {
+  const events = new Events();
+  const wirings = new Wirings(events, store);
+  const controller =
+    given ??
+    new Controller({
+      onError: (cause, context, state) => {
+        const message = `${context.label} threw at ${state}: ${messageOf(cause)}`;
+        events.error(core.table.get(0)!.bundle, new KeelsonError('LISTENER_FAILED', message, { cause }));
+      },
+    });
+  let stopping: Promise<void> | undefined;
+  const core: Core = {
+    configuration,
+    store,
+    controller,
+    events,
+    wirings,
+    registry: new ServiceRegistry(controller),
+    table: new BundleTable(),
+    queue: new OperationQueue(),
+    loaders: new Loaders(wirings, {
+      hostFolders: configuration.hostFolders,
+      systemRoot: () => emptyFolderIn(store),
+      caching: configuration.storage !== undefined,
+      onUse: (revision, packageName) => activateOnUse(core, revision, packageName),
+    }),
+    startLevel: 0,
+    ...store.settings,
+    phase: 'running',
+    createBundle: (record) => new InstalledBundle(core, record),
+    createSession: (record) =>
+      new BundleSession(core, record, (session) => new SessionContext(core, session)),
+    stop: () => {
+      stopping ??= core.queue.detached(() => core.queue.run(() => shutDown(core)));
+      // The stop waits for the activator that asks for it, so that one cannot wait in turn.
+      return core.queue.isNested ? Promise.resolve() : stopping;
+    },
+  };
+  return core;
+}
+
+function emptyFolderIn(store: Store): string {
+  const folder = path.join(store.dataFolder(0), 'root');
+  mkdirSync(folder, { recursive: true });
+  return folder;
+}
+
+function restore(core: Core, { id, location, revision, ...settings }: StoredBundle): void {
+  const content = { description: describeBundle(revision.headers), revision };
+  const record = new BundleRecord({ id, location }, content, settings, core.createBundle);
+  core.table.add(record);
+  core.wirings.add(record.revision);
+}
+
+async function shutDown(core: Core): Promise<void> {
+  const system = core.table.get(0)!;
+  core.phase = 'stopping';
+  system.state = 'STOPPING';
+  core.events.bundle('STOPPING', system.bundle);
+  await moveToStartLevel(core, 0);
+  core.phase = 'stopped';
+  core.events.framework({ type: 'STOPPED', bundle: system.bundle });
+  system.session!.abort();
+  await system.session!.close();
+  system.state = 'RESOLVED';
+
+  const revisions = [...core.table.all(), ...core.wirings.removalPending].flatMap(
+    (record) => record.revisions,
+  );
+  await core.loaders.saveCaches(revisions);
+  for (const revision of revisions) {
+    revision.loader?.dispose();
+    revision.loader = undefined;
+  }
+  await core.store.close();
+}

@@ -1,0 +1,45 @@
+import type { Bundle } from '../model/contract.js';
+import { KeelsonError, messageOf } from '../model/errors.js';
+import { defineService } from '../model/service-key.js';
+import type { Core } from './core.js';
+
+/** A service under this key is told before bundles are stopped in order to be changed and started again. */
+export const ChangeParticipant = defineService<ChangeParticipant>('keelson.ChangeParticipant');
+
+export interface ChangeParticipant {
+  /**
+   * Awaited before any of `bundles` is stopped: the time to hold new work for them and let theirs drain. The
+   * function that it returns is called once the change is over, whichever way it went.
+   */
+  prepare(bundles: readonly Bundle[]): Promise<(() => void) | undefined> | (() => void) | undefined;
+}
+
+/** Runs `change` with the participants prepared. Their failures are reported, and hold nothing up. */
+export async function withParticipants<T>(
+  core: Core,
+  bundles: readonly Bundle[],
+  change: () => Promise<T>,
+): Promise<T> {
+  const { context } = core.table.get(0)!.session!;
+  const references =
+    bundles.length > 0 ? context.getServiceReferences(ChangeParticipant, undefined, { all: true }) : [];
+  const endings: (() => Promise<void>)[] = [];
+  const milliseconds = core.configuration.activatorTimeout;
+  const limit = { milliseconds, error: () => new Error(`it did not finish within ${milliseconds} ms.`) };
+  for (const reference of references) {
+    const guarded = (code: () => unknown): Promise<void> =>
+      core.queue.callOut(code, limit).catch((cause: unknown) => {
+        const message = `A change participant of ${reference.bundle.symbolicName} failed: ${messageOf(cause)}`;
+        core.events.error(reference.bundle, new KeelsonError('LISTENER_FAILED', message, { cause }));
+      });
+    let end: (() => void) | undefined;
+    endings.unshift(() => guarded(() => end?.()));
+    await guarded(async () => (end = await context.getService(reference)?.prepare(bundles)));
+    context.ungetService(reference);
+  }
+  try {
+    return await change();
+  } finally {
+    for (const end of endings) await end();
+  }
+}

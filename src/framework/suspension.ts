@@ -1,0 +1,69 @@
+import { activateOrReport, deactivateOrReport } from './activation.js';
+import { requireIdle, type Core } from './core.js';
+import type { BundleRecord } from './records.js';
+
+/** The bundles that were started, in that order, each with whether it still awaited its first use. */
+export type Running = ReadonlyMap<BundleRecord, boolean>;
+
+export interface Suspension {
+  /** The seeds and all that are wired to them. */
+  readonly records: ReadonlySet<BundleRecord>;
+  readonly running: Running;
+}
+
+export function runningAmong(records: Iterable<BundleRecord>): Running {
+  const started = [...records].filter((record) => record.session && record.id !== 0);
+  started.sort(
+    (left, right) =>
+      left.settings.startLevel - right.settings.startLevel || left.session!.order - right.session!.order,
+  );
+  return new Map(started.map((record) => [record, record.session!.awaitingUse]));
+}
+
+/** The bundles that rewiring these would touch. Throws if an operation around this one is using any. */
+export function rewiringClosure(core: Core, seeds: Iterable<BundleRecord>): Set<BundleRecord> {
+  const records = core.wirings.closure(seeds);
+  for (const record of records) requireIdle(record, 'rewired', { rewires: true });
+  return records;
+}
+
+/** Stops a closure, the last started first, so that it can be rewired as soon as this returns. */
+export async function suspend(core: Core, closure: ReadonlySet<BundleRecord>): Promise<Suspension> {
+  const records = new Set<BundleRecord>();
+  const running = new Map<BundleRecord, boolean>();
+  // A stopping activator can wire more bundles to these, so the closure is taken again until it stays.
+  for (let added = [...closure]; added.length > 0;) {
+    for (const record of added) {
+      records.add(record);
+      record.held = true;
+    }
+    const stopping = runningAmong(added);
+    for (const [record, lazy] of stopping) running.set(record, lazy);
+    for (const record of [...stopping.keys()].reverse()) {
+      if (!record.inTransition) await deactivateOrReport(core, record);
+    }
+    added = [...core.wirings.closure(records)].filter(
+      (record) => !records.has(record) && !record.inTransition,
+    );
+  }
+  for (const record of records) record.held = false;
+  return { records, running };
+}
+
+/** Starts bundles again. One that an earlier one has uninstalled or put out of level is left. */
+export async function resume(core: Core, running: Running): Promise<void> {
+  await core.wirings.resolve([...running.keys()]);
+  for (const [record, lazy] of running) {
+    if (isStartable(core, record)) await activateOrReport(core, record, lazy);
+  }
+}
+
+export function isStartable(core: Core, record: BundleRecord): boolean {
+  return (
+    record.state !== 'UNINSTALLED' &&
+    !record.inTransition &&
+    !record.held &&
+    !record.revision.description.fragment &&
+    record.settings.startLevel <= core.startLevel
+  );
+}
