@@ -9,12 +9,13 @@ import { requireCycle } from './evaluate.js';
 import { attributesOf, importProblem, isJson, parseJson, readDataUrl, syntaxOf } from './formats.js';
 import type { Attributes } from './formats.js';
 import { importGraph, requireGraph } from './graph.js';
+import { Hooks } from './hooks.js';
+import type { DynamicImport } from './hooks.js';
 import { Lookup } from './lookup.js';
 import type { Found, Importer } from './lookup.js';
 import { OwnFiles } from './own-files.js';
 import type { ModuleRecord, Use } from './records.js';
 import { SourceModule } from './source-module.js';
-import type { DynamicImport } from './source-module.js';
 import { isRelative } from './specifiers.js';
 import type { Mode } from './specifiers.js';
 import { translate } from './translate.js';
@@ -22,12 +23,17 @@ import { BuiltinModule, ValueModule } from './value-module.js';
 import { visibleRecord } from './visibility.js';
 import type { LoaderWiring, ModuleHome } from './wiring.js';
 
-type CommonJsCode = (dynamicImport: DynamicImport) => (...parameters: unknown[]) => void;
+type CommonJsCode = (hooks: Hooks, dynamicImport: DynamicImport) => (...parameters: unknown[]) => void;
 
 function urlOf(file: string): string {
   if (!path.isAbsolute(file)) return file;
   // Most paths need no escapes, and making a URL is a good part of a warm load.
   return /^\/[\w./@-]*$/.test(file) && path.sep === '/' ? `file://${file}` : pathToFileURL(file).href;
+}
+
+/** Unlike String(), this refuses a symbol, as import() does. */
+function textOf(specifier: unknown): string {
+  return ''.concat(specifier as string);
 }
 
 /** One revision's module instances. */
@@ -142,9 +148,10 @@ export class BundleModules implements ModuleHome {
   }
 
   #unitOf(file: string): Unit {
-    return (
-      this.code.get(file) ?? this.code.translate(file, syntaxOf(file, this.files.tree), this.#wiring.label)
-    );
+    const known = this.code.get(file);
+    if (known) return known;
+    const syntax = syntaxOf(file, (folder) => this.files.tree.scopeOf(folder)?.type);
+    return this.code.translate(file, syntax, this.#wiring.label);
   }
 
   #compile(unit: Unit, name: string, live: readonly number[], cached: boolean): unknown {
@@ -160,7 +167,8 @@ export class BundleModules implements ModuleHome {
       process.dlopen(module, path.toNamespacedPath(filename));
     } else {
       const code = this.#compile(this.#unitOf(filename), filename, [], true) as CommonJsCode;
-      const body = code(this.#dynamicImport({ folder, name: filename }));
+      const dynamicImport = this.#dynamicImport({ folder, name: filename });
+      const body = code(new Hooks(dynamicImport), dynamicImport);
       body.call(
         module.exports,
         module.exports,
@@ -220,7 +228,7 @@ export class BundleModules implements ModuleHome {
 
   #dynamicImport(importer: Importer): DynamicImport {
     return async (given, options) => {
-      const specifier = String(given);
+      const specifier = textOf(given);
       const attributes = attributesOf(options);
       // The calling module, and the graph that it is in, finish first.
       await Promise.resolve();
@@ -232,7 +240,7 @@ export class BundleModules implements ModuleHome {
 
   #createMeta(url: string, importer: Required<Importer>): object {
     const resolve = (given: unknown): string => {
-      const specifier = String(given);
+      const specifier = textOf(given);
       try {
         const found = this.find(specifier, importer, 'import');
         this.#lookup.handOut(found);

@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import type { Script } from 'node:vm';
 import { readCacheFile, writeCacheFile } from './cache-file.js';
 import type { CacheEntry } from './cache-file.js';
 import { compile, withoutCompilationCache } from './compile.js';
 import { withLiveImports } from './shape.js';
 import type { ModuleShape, Site, Translation } from './shape.js';
+import { forgetSourceMap, useSourceMap } from './source-maps.js';
 import { lexExports, translate } from './translate.js';
 import type { LexedExports, Syntax } from './translate.js';
 
@@ -13,6 +15,7 @@ export interface Facts {
   readonly shape?: ModuleShape;
   /** Whether it may reach `node:module` behind the loader's back. */
   readonly getsBuiltins?: true;
+  readonly hasSourceMap?: true;
   lexed?: LexedExports;
   /** The live imports that V8's code was compiled for. */
   variant?: string;
@@ -30,7 +33,11 @@ export function readSource(file: string): string {
 
 export function unitOf({ code, shape, sites }: Translation): Unit {
   return {
-    facts: { shape, getsBuiltins: code.includes('getBuiltinModule') || undefined },
+    facts: {
+      shape,
+      getsBuiltins: code.includes('getBuiltinModule') || undefined,
+      hasSourceMap: code.includes('sourceMappingURL=') || undefined,
+    },
     parts: [Buffer.from(code), Buffer.from(JSON.stringify(sites))],
   };
 }
@@ -42,6 +49,7 @@ export class CodeStore {
   #loaded: Map<string, Unit> | undefined;
   /** Scripts that V8 had no code cache for. It is made on saving, to include the functions that ran. */
   readonly #fresh = new Map<Unit, { readonly script: Script; readonly variant: string }>();
+  readonly #mapped: string[] = [];
   #changed = false;
   #saving = Promise.resolve();
 
@@ -76,13 +84,17 @@ export class CodeStore {
   compile(unit: Unit, name: string, live: readonly number[], cached: boolean): unknown {
     const [text, sites, compiled] = unit.parts;
     let code = text!.toString();
-    if (live.length > 0) code = withLiveImports(code, JSON.parse(sites!.toString()) as Site[], new Set(live));
+    if (live.length > 0) code = withLiveImports(code, JSON.parse(sites!.toString()) as Site[], live);
     const variant = live.join();
     const cachedData = cached && unit.facts.variant === variant ? compiled : undefined;
     const script = compile(code, name, cachedData);
     if (cached && this.#cacheFile && (!cachedData || script.cachedDataRejected)) {
       this.#fresh.set(unit, { script, variant });
       this.#changed = true;
+    }
+    if (unit.facts.hasSourceMap && process.sourceMapsEnabled) {
+      this.#mapped.push(name);
+      useSourceMap(name);
     }
     return script.runInThisContext();
   }
@@ -100,7 +112,12 @@ export class CodeStore {
     this.#fresh.clear();
     const units = this.#units;
     this.#saving = this.#saving
-      .then(() => writeCacheFile(file, this.#roots, units))
+      .then(async () => {
+        // Once cleared, the revision may be deleted at any moment, and its cache must not outlive it.
+        if (this.#loaded !== units) return;
+        await writeCacheFile(file, this.#roots, units);
+        if (this.#loaded !== units) await rm(file, { force: true });
+      })
       .catch(() => {
         // The cache only saves time, so a full disk is no failure; the next save tries again.
         this.#changed = this.#loaded === units;
@@ -109,6 +126,7 @@ export class CodeStore {
   }
 
   clear(): void {
+    for (const name of this.#mapped.splice(0)) forgetSourceMap(name);
     this.#loaded = new Map();
     this.#fresh.clear();
     this.#changed = false;

@@ -96,7 +96,14 @@ export class CommonJs implements RequireSource {
     const resolve = (specifier: unknown, options?: { paths?: readonly string[] }): string => {
       checkSpecifier(specifier);
       if (isBuiltin(specifier)) return specifier;
-      const found = this.#findFromAny(specifier, importer, options?.paths ?? []);
+      const { paths = [] } = options ?? {};
+      if (!Array.isArray(paths)) {
+        throw new KeelsonError(
+          'ERR_INVALID_ARG_VALUE',
+          "The option 'paths' of require.resolve() must be an array.",
+        );
+      }
+      const found = this.#findFromAny(specifier, importer, paths);
       this.#services.handOut(found);
       return found.file;
     };

@@ -10,45 +10,53 @@ interface Edit {
 const LINE_BREAK = /[\n\r\u2028\u2029]/;
 const NOT_LINE_BREAK = /[^\n\r\u2028\u2029]/g;
 
+function unusedPrefix(source: string): string {
+  let attempt = 0;
+  while (source.includes(`$k${attempt.toString(36)}`)) attempt++;
+  return `$k${attempt.toString(36)}`;
+}
+
 /** Changes to a source text that keep every line, and every column unless a replacement is too long. */
 export class Edits {
   /** Begins the loader's own identifiers. It is nowhere in the source, so nothing clashes with them. */
   readonly prefix: string;
-  readonly #source: string;
+  readonly source: string;
   readonly #edits: Edit[] = [];
 
-  constructor(source: string) {
-    this.#source = source;
-    let attempt = 0;
-    while (source.includes(`$k${attempt.toString(36)}`)) attempt++;
-    this.prefix = `$k${attempt.toString(36)}`;
+  constructor(source: string, prefix = unusedPrefix(source)) {
+    this.source = source;
+    this.prefix = prefix;
     if (source.startsWith('#!')) this.replace(0, 2, '//');
   }
 
   /** Writes `text` over the start of the range, and blanks the rest. */
   replace(start: number, end: number, text: string): void {
-    const blank = this.#source.slice(start, end).replace(NOT_LINE_BREAK, ' ');
+    const blank = this.source.slice(start, end).replace(NOT_LINE_BREAK, ' ');
     const lineEnd = blank.search(LINE_BREAK);
     const covered = lineEnd < 0 ? text.length : Math.min(text.length, lineEnd);
     this.#edits.push({ start, end, text: text + blank.slice(covered) });
   }
 
-  /** Notes a use of an import, to report where it ends up. */
-  track(start: number, end: number, imported: number, position: Position): void {
-    this.#edits.push({ start, end, text: this.#source.slice(start, end), site: [imported, position] });
+  replaceImportKeyword(start: number): void {
+    this.replace(start, start + 'import'.length, `${this.prefix}i`);
   }
 
-  /** The edited source, with `head` as a line above it and `tail` as a line below. */
+  /** Notes a use of an import, to report where it ends up. */
+  track(start: number, end: number, imported: number, position: Position): void {
+    this.#edits.push({ start, end, text: this.source.slice(start, end), site: [imported, position] });
+  }
+
+  /** The edited source, between `head` and `tail`. */
   apply(head: string, tail: string): { code: string; sites: Site[] } {
     const sites: Site[] = [];
-    let code = `${head}\n`;
+    let code = head;
     let copied = 0;
     for (const { start, end, text, site } of this.#edits.sort((a, b) => a.start - b.start || a.end - b.end)) {
-      code += this.#source.slice(copied, start);
+      code += this.source.slice(copied, start);
       if (site) sites.push([code.length, code.length + text.length, ...site]);
       code += text;
       copied = end;
     }
-    return { code: `${code}${this.#source.slice(copied)}\n${tail}`, sites };
+    return { code: `${code}${this.source.slice(copied)}${tail}`, sites };
   }
 }

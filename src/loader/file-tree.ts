@@ -110,7 +110,7 @@ export class FileTree {
     }
     const found = this.#realFile(file);
     if (found) return { file: found, suffix };
-    if (!this.isFolder(file)) return undefined;
+    if (!this.#contains(file) || !(file.endsWith(path.sep) || this.isFolder(file))) return undefined;
     throw new KeelsonError(
       'ERR_UNSUPPORTED_DIR_IMPORT',
       `${file} is a folder, which cannot be imported. Name a file in it.`,

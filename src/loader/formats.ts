@@ -1,20 +1,33 @@
 // What kind of module a file or data: URL is, and whether an import's attributes agree.
 import path from 'node:path';
 import { KeelsonError, messageOf } from '../model/errors.js';
-import type { FileTree } from './file-tree.js';
 import { syntaxError } from './translate.js';
 import type { Syntax } from './translate.js';
 
 export type Attributes = Readonly<Record<string, string>>;
 
 const IMPORTABLE = new Set(['.js', '.mjs', '.cjs', '.json', '']);
+/** Node 22 renamed these codes. */
+const ATTRIBUTE_CODES =
+  Number.parseInt(process.versions.node) >= 22
+    ? {
+        unsupported: 'ERR_IMPORT_ATTRIBUTE_UNSUPPORTED',
+        missing: 'ERR_IMPORT_ATTRIBUTE_MISSING',
+        wrong: 'ERR_IMPORT_ATTRIBUTE_TYPE_INCOMPATIBLE',
+      }
+    : {
+        unsupported: 'ERR_IMPORT_ASSERTION_TYPE_UNSUPPORTED',
+        missing: 'ERR_IMPORT_ASSERTION_TYPE_MISSING',
+        wrong: 'ERR_IMPORT_ASSERTION_TYPE_FAILED',
+      };
 const DATA_URL = /^data:([^;,]*)[^,]*?(;base64)?,([^#]*)/;
 
-export function syntaxOf(file: string, tree: FileTree): Syntax {
+/** `typeAt` gives the "type" in the package.json that governs a folder. */
+export function syntaxOf(file: string, typeAt: (folder: string) => unknown): Syntax {
   const extension = path.extname(file);
   if (extension === '.mjs') return 'module';
   if (extension === '.cjs') return 'commonjs';
-  const type = IMPORTABLE.has(extension) ? tree.scopeOf(path.dirname(file))?.type : undefined;
+  const type = IMPORTABLE.has(extension) ? typeAt(path.dirname(file)) : undefined;
   return type === 'module' || type === 'commonjs' ? type : 'detect';
 }
 
@@ -26,7 +39,7 @@ export function parseJson(text: string, name: string, label: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw syntaxError('MODULE_SYNTAX', `${name}: ${messageOf(error)}, in ${label}`);
+    throw syntaxError(`${name}: ${messageOf(error)}, in ${label}`);
   }
 }
 
@@ -54,21 +67,15 @@ export function importProblem(file: string, attributes: Attributes | undefined):
   for (const [key, value] of attributes ? Object.entries(attributes) : []) {
     if (key !== 'type' || value !== 'json') {
       return new KeelsonError(
-        'ERR_IMPORT_ATTRIBUTE_UNSUPPORTED',
+        key === 'type' ? ATTRIBUTE_CODES.unsupported : 'ERR_IMPORT_ATTRIBUTE_UNSUPPORTED',
         `The import attribute ${key}: '${value}' is not supported.`,
       );
     }
   }
   if (isJson(file) === (attributes?.['type'] === 'json')) return undefined;
   return isJson(file)
-    ? new KeelsonError(
-        'ERR_IMPORT_ATTRIBUTE_MISSING',
-        "It is JSON, so the import needs `with { type: 'json' }`.",
-      )
-    : new KeelsonError(
-        'ERR_IMPORT_ATTRIBUTE_TYPE_INCOMPATIBLE',
-        "It is not JSON, but is imported with type: 'json'.",
-      );
+    ? new KeelsonError(ATTRIBUTE_CODES.missing, "It is JSON, so the import needs `with { type: 'json' }`.")
+    : new KeelsonError(ATTRIBUTE_CODES.wrong, "It is not JSON, but is imported with type: 'json'.");
 }
 
 /** The attributes in the second argument of `import()`. The language makes wrong ones a TypeError. */

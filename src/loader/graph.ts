@@ -109,11 +109,12 @@ function reachable(
 /** All or nothing: after an error, every module of the batch is still unlinked. */
 function link({ modules, cycleHeads }: Batch): void {
   if (modules.length === 0) return;
-  const early = reachable(cycleHeads, (module) => module.status === 'unlinked');
-  for (const module of modules) module.resolveImports(early.has(module));
-  const starting = withoutCompilationCache(() => modules.flatMap((module) => module.instantiate() ?? []));
+  const early = reachable(cycleHeads, (module) => module.lacksImports);
+  const all = early.size === 0 ? modules : [...new Set([...modules, ...early])];
+  for (const module of all) module.resolveImports(early.has(module));
+  const starting = withoutCompilationCache(() => all.flatMap((module) => module.instantiate() ?? []));
   for (const module of modules) module.status = 'linked';
-  for (const module of modules) module.connect();
+  for (const module of early) module.connect();
   if (starting.length === 0) return;
   const primed: Promise<unknown> = Promise.all([priming, ...starting]).then(() => {
     if (priming === primed) priming = undefined;

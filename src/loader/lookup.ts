@@ -2,6 +2,7 @@
 import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { codeOf, KeelsonError } from '../model/errors.js';
+import { Clients } from './clients.js';
 import { targetOf } from './file-tree.js';
 import type { Target } from './file-tree.js';
 import { createHostTree, hostHome, KEELSON_FOLDER } from './host-modules.js';
@@ -18,6 +19,8 @@ export interface Found extends Place {
   readonly source?: PackageSource;
   /** Set if some of the module's exports are hidden from this bundle. */
   readonly visibility?: Visibility;
+  /** Set if it was found only by its path, in a bundle that uses this one. */
+  readonly isLent?: true;
 }
 
 /** Who asks. `name` is a path or a `data:` URL, and is absent for `Loader.import`. */
@@ -28,8 +31,7 @@ export interface Importer {
 
 const keelsonTree = createHostTree();
 const keelsonModules = new Map<string, Target | undefined>();
-/** The paths that any loader has handed out, as libraries are given paths to load by their users. */
-const handedOut = new Map<string, WeakRef<Found>>();
+const lookups = new WeakMap<ModuleHome, Lookup>();
 
 function notFound(mode: Mode, reason: string): KeelsonError {
   return mode === 'import'
@@ -38,6 +40,7 @@ function notFound(mode: Mode, reason: string): KeelsonError {
 }
 
 export class Lookup {
+  readonly clients: Clients<Lookup> = new Clients<Lookup>(this);
   readonly #wiring: LoaderWiring;
   readonly #files: OwnFiles;
   readonly #home: ModuleHome;
@@ -52,6 +55,7 @@ export class Lookup {
     this.#wiring = wiring;
     this.#files = files;
     this.#home = home;
+    lookups.set(home, this);
   }
 
   find(specifier: string, importer: Importer, mode: Mode): Found {
@@ -59,8 +63,10 @@ export class Lookup {
     let known = folders.get(importer.folder);
     if (!known) folders.set(importer.folder, (known = new Map<string, Found>()));
     let found = known.get(specifier);
+    if (found) return found;
     try {
-      if (!found) known.set(specifier, (found = this.#find(specifier, importer.folder, mode)));
+      found = this.#find(specifier, importer.folder, mode);
+      if (!found.isLent) known.set(specifier, found);
       return found;
     } catch (error) {
       throw error instanceof KeelsonError ? this.failure(error, specifier, importer) : error;
@@ -75,24 +81,18 @@ export class Lookup {
       code === 'ERR_MODULE_NOT_FOUND' && isPackageName(specifier) && !specifier.startsWith('#');
     const what = `${isPackage ? 'package' : 'module'} '${specifier}'`;
     const where = `${name ? `imported from ${name} ` : ''}in ${this.#wiring.label}`;
-    return new KeelsonError(
-      code,
-      `Cannot ${verb} ${what} ${where}. ${message}`.trim(),
-      cause ? { cause } : {},
-    );
+    const text = `Cannot ${verb} ${what} ${where}. ${message}`.trim();
+    const error = new KeelsonError(code, text, cause ? { cause } : {});
+    return code === 'MODULE_NOT_FOUND' ? Object.assign(error, { requireStack: name ? [name] : [] }) : error;
   }
 
   /** Lets the path of a module be loaded, now that code is told it. */
   handOut(found: Found): void {
-    if (!path.isAbsolute(found.file)) return;
-    this.#handedOut.set(found.file, found);
-    handedOut.set(found.file, new WeakRef(found));
+    if (path.isAbsolute(found.file) && !found.isLent) this.#handedOut.set(found.file, found);
   }
 
   clear(): void {
-    for (const [file, found] of this.#handedOut) {
-      if (handedOut.get(file)?.deref() === found) handedOut.delete(file);
-    }
+    this.clients.leaveAll();
     this.#handedOut.clear();
     this.#known.import.clear();
     this.#known.require.clear();
@@ -132,12 +132,22 @@ export class Lookup {
     const own = this.#files.findPath(target, mode);
     if (own) return this.#own(own);
     if (this.#files.rootOf(target.file)) throw notFound(mode, `There is no file ${target.file}.`);
-    const handed = this.#handedOut.get(target.file) ?? handedOut.get(target.file)?.deref();
-    if (handed) return { ...handed, suffix: target.suffix };
+    // Libraries load the paths that their users give them: a plugin, a folder of routes, a native addon.
+    for (const client of isRelative(specifier) ? [] : this.clients.all()) {
+      const lent = client.#lend(target, mode);
+      if (lent) return client === this ? lent : { ...lent, isLent: true };
+    }
     throw notFound(
       mode,
       `${target.file} is outside the bundle. Other bundles' code is imported by its package name.`,
     );
+  }
+
+  #lend(target: Target, mode: Mode): Found | undefined {
+    const handed = this.#handedOut.get(target.file);
+    if (handed) return { ...handed, suffix: target.suffix };
+    const own = this.#files.rootOf(target.file) && this.#files.findPath(target, mode);
+    return own ? this.#own(own) : undefined;
   }
 
   #findMapped(specifier: string, from: string, mode: Mode): Found {
@@ -159,7 +169,7 @@ export class Lookup {
     const name = packageNameOf(specifier);
     if (!isPackageName(name)) {
       const reason = 'It is neither a package name nor a path that starts with ./ or ../.';
-      throw mode === 'require'
+      throw mode === 'require' || specifier === ''
         ? notFound(mode, reason)
         : new KeelsonError('ERR_INVALID_MODULE_SPECIFIER', reason);
     }
@@ -171,7 +181,8 @@ export class Lookup {
     if (nested) {
       const target = files.findInFolders([nested], specifier, mode);
       if (target) return this.#own(target, name);
-      throw notFound(mode, `The package in ${nested} has no such file.`);
+      // Only require() goes on to the next copy.
+      if (mode === 'import') throw notFound(mode, `The package in ${nested} has no such file.`);
     }
 
     const imported = wiring.imported(name);
@@ -219,6 +230,8 @@ export class Lookup {
     const place = source.provider().findExport(source, specifier, mode);
     if (!place)
       throw notFound(mode, `It is wired to an exporter of ${name} that ${missingFile(source, specifier)}`);
+    const exporter = lookups.get(place.home);
+    if (exporter) this.clients.join(exporter.clients);
     const found = { ...place, via, source, packageName: name };
     const visibility = place.home === this.#home ? undefined : Visibility.of(source);
     if (!visibility) return found;

@@ -34,6 +34,11 @@ export function createModuleView(source: RequireSource): typeof Module {
       if (key === 'createRequire') return createRequire;
       return key === 'Module' ? view : (Reflect.get(target, key) as unknown);
     },
+    // Compilers' interop helpers copy a module by its descriptors.
+    getOwnPropertyDescriptor(target, key) {
+      const descriptor = Reflect.getOwnPropertyDescriptor(target, key);
+      return key === 'createRequire' || key === 'Module' ? { ...descriptor, value: view[key] } : descriptor;
+    },
   });
   return view;
 }

@@ -55,6 +55,9 @@ export class OwnFiles {
     const name = packageNameOf(specifier);
     const { roots, tree } = this;
     const named = this.#named(roots, name);
+    const scope = tree.scopeOf(from);
+    if (scope?.name === name && scope.exports !== undefined)
+      return this.findInFolders([scope.folder], specifier, mode);
     const installed = new Set([from, ...roots].flatMap((folder) => tree.installed(folder, name)));
     // As under Node, a package with no "exports" gets an installed namesake rather than itself.
     if (named && tree.packageAt(named[0]!)?.exports !== undefined)

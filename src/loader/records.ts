@@ -49,6 +49,11 @@ export abstract class ModuleRecord {
     this.url = url;
   }
 
+  /** Whether its functions cannot be called yet. Such a module may be linked again, for a new cycle's sake. */
+  get lacksImports(): boolean {
+    return this.status === 'unlinked';
+  }
+
   /** Finds `dependencies`. Gives a promise only if `mayWait`, and is called again once that resolves. */
   load(_mayWait: boolean): Promise<void> | undefined {
     return undefined;
@@ -62,7 +67,7 @@ export abstract class ModuleRecord {
     return undefined;
   }
 
-  /** Called once every module that is linked with it has been instantiated. */
+  /** Gives an `early` module its imports, once every module that is linked with it has been instantiated. */
   connect(): void {}
 
   /** Runs the body; gives a promise if it has a top-level await. */

@@ -9,11 +9,13 @@ import type {
   Node,
   Program,
 } from 'oxc-parser';
+import { declaredNames } from './declared-names.js';
 import { Edits } from './edits.js';
 import type { Stability } from './records.js';
-import { declaredNames, scan } from './scan.js';
+import { scan } from './scan.js';
 import type { Findings } from './scan.js';
 import type { Imported, Request, Translation } from './shape.js';
+import { rewriteUses } from './uses.js';
 
 const GAP = String.raw`(?:\s|//.*|/\*[^]*?\*/)*`;
 const EXPORT_DEFAULT = new RegExp(`export${GAP}default`, 'y');
@@ -88,7 +90,11 @@ class Rewriter {
     const edits = this.#edits;
     const { prefix } = edits;
     const importNames = [...this.#imports.keys()];
-    this.#rewriteUses(findings, new Map(importNames.map((name, index) => [name, index])));
+    rewriteUses(
+      edits,
+      findings,
+      new Map(importNames.map((name, index) => [name, index])).set('arguments', -1),
+    );
 
     for (const [local, imported] of this.#imports) {
       for (const name of this.#exports.get(local) ?? []) this.#reexports.push([name, ...imported]);
@@ -104,7 +110,7 @@ class Rewriter {
       `${prefix}h.declare([${readers.join()}],${prefix}t=>{${assignments.join('')}});yield;`,
     ];
     return {
-      ...edits.apply(head.join(''), '})'),
+      ...edits.apply(`${head.join('')}\n`, '\n})'),
       shape: {
         requests: this.#requests,
         imports: [...this.#imports.values()],
@@ -116,28 +122,12 @@ class Rewriter {
     };
   }
 
-  #rewriteUses({ references, importCalls, importMetas }: Findings, imports: Map<string, number>): void {
-    const edits = this.#edits;
-    const { prefix } = edits;
-    for (const { start } of importCalls) edits.replace(start, start + 'import'.length, `${prefix}i`);
-    for (const { start, end } of importMetas) edits.replace(start, end, `${prefix}h.meta`);
-    for (const { name, start, end, position, writes } of references) {
-      const imported = imports.get(name);
-      const key = position === 'shorthand' ? `${name}:` : '';
-      // A module has no `arguments`, so the generator's must not show.
-      if (name === 'arguments') edits.replace(start, end, `${key}${prefix}args`);
-      else if (imported === undefined) continue;
-      else if (writes) edits.replace(start, end, `${key}${prefix}h.constant`);
-      else edits.track(start, end, imported, position);
-    }
-  }
-
-  #stabilities({ references, hasDirectEval }: Findings): (local: string) => Stability {
+  #stabilities({ references, evaluated }: Findings): (local: string) => Stability {
     const writes = references.filter((reference) => reference.writes);
     const written = new Set(writes.map(({ name }) => name));
     const writtenLater = new Set(writes.filter(({ deferred }) => deferred).map(({ name }) => name));
     return (local) => {
-      if (!this.#constants.has(local) && (hasDirectEval || writtenLater.has(local))) return 'live';
+      if (!this.#constants.has(local) && (evaluated.length > 0 || writtenLater.has(local))) return 'live';
       return this.#functions.has(local) && !written.has(local) ? 'hoisted' : 'settled';
     };
   }

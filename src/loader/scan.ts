@@ -1,10 +1,19 @@
-// One walk over an ES module's syntax tree, which finds the uses of its top-level names.
-import type { Function as FunctionNode, ArrowFunctionExpression, Node, Program, Span } from 'oxc-parser';
+// One walk over a syntax tree, which finds the uses of a module's top-level names.
+import type {
+  ArrowFunctionExpression,
+  CallExpression,
+  Function as FunctionNode,
+  Node,
+  Program,
+  Span,
+} from 'oxc-parser';
+import { declaredNames } from './declared-names.js';
 import type { Position } from './shape.js';
 
 export interface Reference extends Span {
   readonly name: string;
-  readonly position: Position;
+  /** A direct eval counts as a use of every name that it can see. */
+  readonly position: Position | 'eval';
   readonly writes: boolean;
   /** Whether it is in a function, and so can run after the module's evaluation. */
   readonly deferred: boolean;
@@ -14,36 +23,14 @@ export interface Findings {
   readonly references: Reference[];
   readonly importCalls: Span[];
   readonly importMetas: Span[];
+  /** The first arguments of direct evals. */
+  readonly evaluated: Span[];
+  /** Where `Function` or `eval` is called to compile code in the global scope. */
+  readonly compilers: (Span & { readonly name: string; readonly isConstructed: boolean })[];
   hasTopLevelAwait: boolean;
-  hasDirectEval: boolean;
 }
 
 type ChildKeys = Readonly<Record<string, readonly string[]>>;
-
-/** The names that a binding pattern or a declaration introduces. */
-export function declaredNames(node: Node | null | undefined): string[] {
-  switch (node?.type) {
-    case 'Identifier':
-      return [node.name];
-    case 'VariableDeclaration':
-      return node.declarations.flatMap(({ id }) => declaredNames(id));
-    case 'FunctionDeclaration':
-    case 'ClassDeclaration':
-      return declaredNames(node.id);
-    case 'ObjectPattern':
-      return node.properties.flatMap(declaredNames);
-    case 'ArrayPattern':
-      return node.elements.flatMap(declaredNames);
-    case 'Property':
-      return declaredNames(node.value);
-    case 'AssignmentPattern':
-      return declaredNames(node.left);
-    case 'RestElement':
-      return declaredNames(node.argument);
-    default:
-      return [];
-  }
-}
 
 /** Finds the references to `names` that no inner declaration shadows. `arguments` may be one of them. */
 export function scan(program: Program, names: ReadonlySet<string>, childKeys: ChildKeys): Findings {
@@ -52,13 +39,21 @@ export function scan(program: Program, names: ReadonlySet<string>, childKeys: Ch
   return scanner.findings;
 }
 
+/** The same for a script, whose top-level declarations shadow `names` too. */
+export function scanScript(program: Program, names: ReadonlySet<string>, childKeys: ChildKeys): Findings {
+  const scanner = new Scanner(names, childKeys);
+  scanner.visitBody(program.body);
+  return scanner.findings;
+}
+
 class Scanner {
   readonly findings: Findings = {
     references: [],
     importCalls: [],
     importMetas: [],
+    evaluated: [],
+    compilers: [],
     hasTopLevelAwait: false,
-    hasDirectEval: false,
   };
   readonly #names: ReadonlySet<string>;
   readonly #childKeys: ChildKeys;
@@ -106,9 +101,9 @@ class Scanner {
         return this.#visit(node.value);
       case 'PropertyDefinition':
         if (node.computed) this.#visit(node.key);
-        return this.#body([node.value]);
+        return this.visitBody([node.value]);
       case 'StaticBlock':
-        return this.#body(node.body);
+        return this.visitBody(node.body);
       case 'FunctionDeclaration':
       case 'FunctionExpression':
       case 'ArrowFunctionExpression':
@@ -149,10 +144,11 @@ class Scanner {
       case 'UpdateExpression':
         return this.#pattern(node.argument, true);
       case 'NewExpression':
+        this.#compiler(node.callee, true);
         this.#constructed(node.callee);
         return this.visitAll(node.arguments);
       case 'CallExpression':
-        if (node.callee.type === 'Identifier' && node.callee.name === 'eval') findings.hasDirectEval = true;
+        this.#call(node);
         break;
       case 'ImportExpression':
         if (!node.phase) findings.importCalls.push(node);
@@ -168,10 +164,30 @@ class Scanner {
     }
   }
 
-  #refer({ name, start, end }: Span & { name: string }, position: Position, writes: boolean): void {
+  #refer(
+    { name, start, end }: Span & { name: string },
+    position: Reference['position'],
+    writes: boolean,
+  ): void {
     if (!this.#names.has(name)) return;
     const deferred = this.#hoisted !== undefined;
     this.findings.references.push({ name, start, end, position, writes, deferred });
+  }
+
+  #call({ callee, optional, arguments: [first] }: CallExpression): void {
+    while (callee.type === 'ParenthesizedExpression') callee = callee.expression;
+    if (callee.type !== 'Identifier' || callee.name !== 'eval' || optional) {
+      this.#compiler(callee.type === 'SequenceExpression' ? callee.expressions.at(-1)! : callee, false);
+    } else if (first && first.type !== 'SpreadElement') {
+      this.findings.evaluated.push(first);
+      for (const name of this.#names)
+        this.#refer({ name, start: first.start, end: first.end }, 'eval', false);
+    }
+  }
+
+  #compiler(callee: Node, isConstructed: boolean): void {
+    if (callee.type !== 'Identifier' || (callee.name !== 'Function' && callee.name !== 'eval')) return;
+    this.findings.compilers.push({ ...callee, isConstructed });
   }
 
   #awaits(): void {
@@ -213,7 +229,7 @@ class Scanner {
     this.#hoisted = [];
     for (const parameter of node.params) this.#pattern(parameter, false);
     this.#hoisted = outer;
-    this.#body([node.body]);
+    this.visitBody([node.body]);
     if (this.findings.references.length === mark) return;
     const names = node.params.flatMap(declaredNames);
     if (node.type !== 'ArrowFunctionExpression') names.push('arguments');
@@ -221,7 +237,7 @@ class Scanner {
     this.#shadow(mark, names);
   }
 
-  #body(statements: readonly (Node | null)[]): void {
+  visitBody(statements: readonly (Node | null)[]): void {
     const mark = this.findings.references.length;
     const outer = this.#hoisted;
     const hoisted = (this.#hoisted = []);

@@ -32,8 +32,14 @@ export interface Translation {
   readonly sites: readonly Site[];
 }
 
+/** Spells out the key of `{ name }`. A plain `__proto__:` would set the prototype. */
+export function keyOf(name: string): string {
+  return name === '__proto__' ? "['__proto__']:" : `${name}:`;
+}
+
 /** Makes each use of the `live` imports a call, as their variables will hold readers and not values. */
-export function withLiveImports(code: string, sites: readonly Site[], live: ReadonlySet<number>): string {
+export function withLiveImports(code: string, sites: readonly Site[], indexes: readonly number[]): string {
+  const live = new Set(indexes);
   let result = '';
   let copied = 0;
   for (const [start, end, imported, position] of sites) {
@@ -41,7 +47,7 @@ export function withLiveImports(code: string, sites: readonly Site[], live: Read
     const name = code.slice(start, end);
     result += code.slice(copied, start);
     if (position === 'constructor') result += `(${name}())`;
-    else result += position === 'shorthand' ? `${name}:${name}()` : `${name}()`;
+    else result += position === 'shorthand' ? `${keyOf(name)}${name}()` : `${name}()`;
     copied = end;
   }
   return result + code.slice(copied);

@@ -1,10 +1,10 @@
 import { didYouMean } from '../model/suggest.js';
+import { ModuleHooks } from './hooks.js';
+import type { DynamicImport } from './hooks.js';
 import { isFinal, ModuleRecord } from './records.js';
-import type { Asked, Binding, Namespace, Resolution, Use } from './records.js';
+import type { Asked, Binding, Resolution, Use } from './records.js';
 import type { Imported, ModuleShape, Request } from './shape.js';
 import { syntaxError } from './translate.js';
-
-export type DynamicImport = (specifier: unknown, options?: unknown) => Promise<Namespace>;
 
 /** What an ES module needs of its loader. */
 export interface ModuleServices {
@@ -12,41 +12,11 @@ export interface ModuleServices {
   request(request: Request): { readonly record: ModuleRecord; readonly use: Use | undefined };
   /** The rewritten code, in which the imports at these indexes are read through readers. */
   compile(live: readonly number[]): unknown;
-  createMeta(): object;
+  readonly createMeta: () => object;
   readonly dynamicImport: DynamicImport;
 }
 
 type Body = Generator<void> | AsyncGenerator<void>;
-
-/** What rewritten code calls. */
-class Hooks {
-  readers: readonly (() => unknown)[] = [];
-  assignImports: ((values: readonly unknown[]) => void) | undefined;
-  readonly #services: ModuleServices;
-  #meta: object | undefined;
-
-  constructor(services: ModuleServices) {
-    this.#services = services;
-  }
-
-  declare(readers: readonly (() => unknown)[], assignImports: (values: readonly unknown[]) => void): void {
-    this.readers = readers;
-    this.assignImports = assignImports;
-  }
-
-  nameDefault(declared: object): void {
-    Object.defineProperty(declared, 'name', { value: 'default' });
-  }
-
-  get meta(): object {
-    return (this.#meta ??= this.#services.createMeta());
-  }
-
-  /** Stands for an import that is assigned to. */
-  set constant(_value: unknown) {
-    throw new TypeError('Assignment to constant variable.');
-  }
-}
 
 const unlinked = (): undefined => undefined;
 
@@ -54,21 +24,19 @@ const unlinked = (): undefined => undefined;
 export class SourceModule extends ModuleRecord {
   readonly #shape: ModuleShape;
   readonly #services: ModuleServices;
-  readonly #hooks: Hooks;
+  readonly #hooks: ModuleHooks;
   readonly #variables: Binding[] = [];
   readonly #exports = new Map<string, Binding | Imported>();
   /** Which of the `export *` modules have each name. */
   #starred: Map<string, ModuleRecord[]> | undefined;
   #imports: readonly Binding[] = [];
-  #live: readonly number[] = [];
-  #early = false;
   #body: Body | undefined;
 
   constructor(url: string, shape: ModuleShape, services: ModuleServices) {
     super(url);
     this.#shape = shape;
     this.#services = services;
-    this.#hooks = new Hooks(services);
+    this.#hooks = new ModuleHooks(services.dynamicImport, services.createMeta);
     this.hasTopLevelAwait = shape.hasTopLevelAwait;
     for (const [stability, ...names] of shape.variables) {
       const binding = { owner: this, stability, read: unlinked };
@@ -76,6 +44,10 @@ export class SourceModule extends ModuleRecord {
       for (const name of names) this.#exports.set(name, binding);
     }
     for (const [name, ...imported] of shape.reexports) this.#exports.set(name, imported);
+  }
+
+  override get lacksImports(): boolean {
+    return this.status === 'unlinked' || this.#hooks.assignImports !== undefined;
   }
 
   override load(): undefined {
@@ -94,24 +66,27 @@ export class SourceModule extends ModuleRecord {
       if (early ? !isFinal(binding) : binding.stability === 'live') live.push(index);
       return binding;
     });
-    this.#live = live;
-    this.#early = early;
+    this.#hooks.live = live;
   }
 
   override instantiate(): Promise<unknown> | undefined {
-    const start = this.#services.compile(this.#live) as (hooks: Hooks, load: DynamicImport) => Body;
+    const start = this.#services.compile(this.#hooks.live) as (
+      hooks: ModuleHooks,
+      load: DynamicImport,
+    ) => Body;
     this.#body = start(this.#hooks, this.#services.dynamicImport);
     const declared = this.#step();
-    this.#variables.forEach((binding, index) => (binding.read = this.#hooks.readers[index]!));
+    this.#variables.forEach((binding, index) => (binding.read = this.#hooks.readers![index]!));
+    this.#hooks.readers = undefined;
     return declared;
   }
 
   override connect(): void {
-    if (this.#early) this.#assignImports();
+    this.#assignImports();
   }
 
   override execute(): Promise<unknown> | undefined {
-    if (!this.#early) this.#assignImports();
+    if (this.lacksImports) this.#assignImports();
     const running = this.#step();
     this.#body = undefined;
     return running;
@@ -178,13 +153,12 @@ export class SourceModule extends ModuleRecord {
     const advice = module.explainMissing(name) || didYouMean(name, others);
     const importer = `imported from ${this.url} in ${this.#services.label}`;
     throw syntaxError(
-      'MODULE_EXPORT_MISSING',
       `The requested module '${specifier}' ${problem} '${name}' (${importer}). ${advice.trim()}`.trim(),
     );
   }
 
   #assignImports(): void {
-    const live = new Set(this.#live);
+    const live = new Set(this.#hooks.live);
     this.#hooks.assignImports!(this.#imports.map(({ read }, index) => (live.has(index) ? read : read())));
     this.#hooks.assignImports = undefined;
     this.#imports = [];

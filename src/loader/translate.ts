@@ -7,7 +7,10 @@ import { messageOf } from '../model/errors.js';
 import { withoutCompilationCache } from './compile.js';
 import { Edits } from './edits.js';
 import { rewriteModule } from './rewrite.js';
+import { scanScript } from './scan.js';
 import type { Translation } from './shape.js';
+import { MENTIONS_IMPORT_CALL, rewriteUses } from './uses.js';
+import type { Scope } from './uses.js';
 
 /** `detect` is CommonJS, unless it only makes sense as an ES module. */
 export type Syntax = 'module' | 'commonjs' | 'detect';
@@ -22,27 +25,32 @@ const PARAMETERS = ['exports', 'require', 'module', '__filename', '__dirname'];
 const MODULE_SYNTAX = /import statement outside|token 'export'|'import\.meta' outside/;
 const require = createRequire(import.meta.url);
 
-/** The language makes these SyntaxErrors, and code tests for that; they have a `code` all the same. */
-export function syntaxError(code: 'MODULE_SYNTAX' | 'MODULE_EXPORT_MISSING', message: string): SyntaxError {
-  const error = Object.assign(new SyntaxError(message), { code });
+/** The language makes these plain SyntaxErrors, and code tests for that. */
+export function syntaxError(message: string): SyntaxError {
+  const error = new SyntaxError(message);
+  // An unformatted stack would keep the importer's code alive.
   error.stack = String(error.stack);
   return error;
+}
+
+function parser(): typeof Parser {
+  return require('oxc-parser') as typeof Parser;
 }
 
 /** `name` is the file's path or URL, and `label` its bundle's. */
 export function translate(source: string, syntax: Syntax, name: string, label: string): Translation {
   const problem = syntax === 'module' ? undefined : commonJsProblem(source, name);
   if (syntax !== 'module' && !problem) return wrapCommonJs(source);
-  if (syntax === 'commonjs') throw invalid(problem!, label);
+  if (syntax === 'commonjs') return failingCommonJs(problem!, label);
 
-  const { parseSync, visitorKeys } = require('oxc-parser') as typeof Parser;
+  const { parseSync, visitorKeys } = parser();
   const result = parseSync('module.js', source, { sourceType: 'module', showSemanticErrors: true });
   const error = result.errors.find(({ severity }) => (severity as string) === 'Error');
   if (!error) return rewriteModule(source, result.program, visitorKeys);
-  if (problem && !MODULE_SYNTAX.test(problem.message)) throw invalid(problem, label);
+  if (problem && !MODULE_SYNTAX.test(problem.message)) return failingCommonJs(problem, label);
   const lines = source.slice(0, error.labels.at(-1)?.start ?? 0).split(/\r\n?|\n/);
   const place = `${name}:${lines.length}:${lines.at(-1)!.length + 1}`;
-  throw invalid({ message: error.message, place }, label);
+  throw syntaxError(describe({ message: error.message, place }, label));
 }
 
 interface Problem {
@@ -50,8 +58,16 @@ interface Problem {
   readonly place: string;
 }
 
-function invalid({ message, place }: Problem, label: string): SyntaxError {
-  return syntaxError('MODULE_SYNTAX', `${message}, at ${place} in ${label}`);
+function describe({ message, place }: Problem, label: string): string {
+  return `${message}, at ${place} in ${label}`;
+}
+
+/** As under Node, bad CommonJS fails when its turn comes, and not while the graph is loaded. */
+function failingCommonJs(problem: Problem, label: string): Translation {
+  return {
+    code: `\n()=>()=>{throw new SyntaxError(${JSON.stringify(describe(problem, label))})}`,
+    sites: [],
+  };
 }
 
 function commonJsProblem(source: string, filename: string): Problem | undefined {
@@ -67,16 +83,23 @@ function commonJsProblem(source: string, filename: string): Problem | undefined 
 }
 
 function wrapCommonJs(source: string): Translation {
-  const edits = new Edits(source);
-  const importer = `${edits.prefix}i`;
-  if (/\bimport\s*(?:\(|\/[/*])/.test(source)) {
-    const { parseSync } = require('oxc-parser') as typeof Parser;
-    for (const { start } of parseSync('module.cjs', source, { sourceType: 'commonjs' }).module
-      .dynamicImports) {
-      edits.replace(start, start + 'import'.length, importer);
-    }
+  const edits = MENTIONS_IMPORT_CALL.test(source) ? rewriteScript(source, new Map()) : new Edits(source);
+  const { prefix } = edits;
+  return edits.apply(`((${prefix}h,${prefix}i)=>function(${PARAMETERS.join()}){\n`, '\n})');
+}
+
+/** Rewrites CommonJS or the argument of an eval. Syntax errors are left for V8 to report. */
+export function rewriteScript(source: string, scope: Scope, prefix?: string): Edits {
+  const edits = new Edits(source, prefix);
+  const { parseSync, visitorKeys } = parser();
+  const result = parseSync('script.cjs', source, { sourceType: 'commonjs' });
+  if (scope.size > 0 || /\beval\b|\bFunction\s*\(/.test(source)) {
+    rewriteUses(edits, scanScript(result.program, new Set(scope.keys()), visitorKeys), scope);
+  } else {
+    // Fetching the syntax tree costs far more than parsing does.
+    for (const { start } of result.module.dynamicImports) edits.replaceImportKeyword(start);
   }
-  return edits.apply(`(${importer}=>function(${PARAMETERS.join()}){`, '})');
+  return edits;
 }
 
 export function lexExports(source: string): LexedExports {

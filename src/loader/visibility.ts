@@ -27,7 +27,11 @@ export class Visibility {
   }
 
   showsModule(specifier: string, file: string): boolean {
-    return this.shows(path.parse(specifier).name, path.parse(file).name, path.basename(file));
+    return this.shows(
+      path.parse(specifier.replace(/[?#].*/s, '')).name,
+      path.parse(file).name,
+      path.basename(file),
+    );
   }
 }
 
@@ -87,6 +91,10 @@ class FilteredModule extends ModuleRecord {
     this.#target = target;
     this.#visibility = visibility;
     this.dependencies = [target];
+  }
+
+  override get lacksImports(): boolean {
+    return this.status === 'unlinked' || this.#target.lacksImports;
   }
 
   exportNames(visited?: Set<ModuleRecord>): Iterable<string> {
