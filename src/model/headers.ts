@@ -36,7 +36,7 @@ export const KNOWN_HEADERS: readonly string[] = [
 ];
 
 const SPELLINGS = new Map(KNOWN_HEADERS.map((name) => [name.toLowerCase(), name]));
-const HEADER_NAME = /^[A-Za-z\d][\w-]*$/;
+const HEADER_NAME = /^\w[\w-]*$/;
 
 export function isHeaderName(name: string): boolean {
   return HEADER_NAME.test(name);
@@ -49,7 +49,7 @@ export function canonicalHeaderName(name: string): string {
 /** Reads the main section of a MANIFEST.MF. `label` names the file in errors. */
 export function parseManifest(content: string | Uint8Array, label = 'META-INF/MANIFEST.MF'): Manifest {
   const headers = new Map<string, { name: string; value: string; line: number }>();
-  for (const { text, line, afterBlank } of logicalLines(content)) {
+  for (const { text, line, afterBlank, isIndented } of logicalLines(content)) {
     const fail = (problem: string): KeelsonError =>
       new KeelsonError('MANIFEST_INVALID', `${label}, line ${line}: ${problem}`);
     const colon = text.indexOf(':');
@@ -59,6 +59,8 @@ export function parseManifest(content: string | Uint8Array, label = 'META-INF/MA
         `${quote(text)} is not a header. Write "Name: value", and start a continuation line with a space.`,
       );
     }
+    if (isIndented)
+      throw fail(`${name} is indented, so it would continue the header above. Remove the indent.`);
     const folded = name.toLowerCase();
     // Only a per-file section ends the main one, so a stray blank line loses no header.
     if (afterBlank && folded === 'name') break;
@@ -80,6 +82,7 @@ interface LogicalLine {
   text: string;
   readonly line: number;
   readonly afterBlank: boolean;
+  readonly isIndented: boolean;
 }
 
 function logicalLines(content: string | Uint8Array): LogicalLine[] {
@@ -98,12 +101,32 @@ function logicalLines(content: string | Uint8Array): LogicalLine[] {
 function unfold(text: string): LogicalLine[] {
   const lines: LogicalLine[] = [];
   let afterBlank = false;
-  for (const [index, physical] of text.split(/\r\n|\r|\n/).entries()) {
+  // The format allows DOS's end-of-file character.
+  const physicalLines = (text.endsWith('\x1a') ? text.slice(0, -1) : text).split(/\r\n|\r|\n/);
+  const padding = paddingOf(physicalLines);
+  for (const [index, padded] of physicalLines.entries()) {
+    const physical = padded.slice(0, Math.max(padded.length - padding, 0));
     const last = lines.at(-1);
-    const isBlank = /^[ \t]*$/.test(physical);
-    if (last && /^[ \t]/.test(physical)) last.text += physical.slice(1);
-    else if (!isBlank) lines.push({ text: physical.replace(/^[ \t]+/, ''), line: index + 1, afterBlank });
-    afterBlank = isBlank;
+    const content = physical.replace(/^[ \t]+/, '');
+    const isIndented = last !== undefined && content !== physical;
+    if (isIndented && !startsKnownHeader(content)) last.text += physical.slice(1);
+    else if (content) lines.push({ text: content, line: index + 1, afterBlank, isIndented });
+    afterBlank = !content;
   }
   return lines;
+}
+
+function startsKnownHeader(text: string): boolean {
+  return SPELLINGS.has(/^([\w-]+): /.exec(text)?.[1]!.toLowerCase() ?? '');
+}
+
+/** A blank before a fold is part of the value, but blanks that end every line are only padding. */
+function paddingOf(lines: readonly string[]): number {
+  let least = Infinity;
+  for (const line of lines) {
+    let end = line.length;
+    while (line[end - 1] === ' ' || line[end - 1] === '\t') end--;
+    if (end > 0) least = Math.min(least, line.length - end);
+  }
+  return least === Infinity ? 0 : least;
 }

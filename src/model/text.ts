@@ -8,8 +8,22 @@ export function decodeText(bytes: Uint8Array): string {
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
   } catch {
-    return decodeWindows1252(bytes);
+    return decodeLegacy(Buffer.from(bytes).toString('latin1'));
   }
+}
+
+const UTF8_SEQUENCE_OR_BYTE =
+  /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+
+/** Text that is mostly UTF-8 has had a few bytes pasted in, and only those are Windows-1252. */
+function decodeLegacy(latin1: string): string {
+  const text = latin1.replace(/^\xef\xbb\xbf/, '');
+  let lead = 0;
+  for (const [found] of text.matchAll(UTF8_SEQUENCE_OR_BYTE)) lead += found.length > 1 ? 1 : -1;
+  if (lead <= 0 && text === latin1) return decodeWindows1252(text);
+  return text.replace(UTF8_SEQUENCE_OR_BYTE, (found) =>
+    found.length > 1 ? Buffer.from(found, 'latin1').toString() : decodeWindows1252(found),
+  );
 }
 
 export function utf16Encoding([first, second]: Uint8Array): 'utf-16le' | 'utf-16be' | undefined {
@@ -21,8 +35,6 @@ export function utf16Encoding([first, second]: Uint8Array): 'utf-16le' | 'utf-16
 const WINDOWS_1252_FROM_0X80 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
 // Some Node releases decode this encoding as Latin-1, so TextDecoder is not used for it.
-function decodeWindows1252(bytes: Uint8Array): string {
-  return Buffer.from(bytes)
-    .toString('latin1')
-    .replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252_FROM_0X80.charAt(char.charCodeAt(0) - 0x80));
+function decodeWindows1252(latin1: string): string {
+  return latin1.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252_FROM_0X80.charAt(char.charCodeAt(0) - 0x80));
 }
