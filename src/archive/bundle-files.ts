@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { KeelsonError, codeOf, quote } from '../model/errors.js';
-import { limitError, type Reading } from './errors.js';
+import { codeOf } from '../model/errors.js';
+import { checkDescriptorSize, type Reading } from './errors.js';
 
 /** Reads the descriptors of an unpacked bundle. Names have `/` between their parts. */
 export class BundleFiles {
@@ -24,28 +24,12 @@ export class BundleFiles {
     return unlessMissing(() => readdirSync(path.join(this.#root, folder)).sort()) ?? [];
   }
 
-  /** The real name of a file, whatever the letter case of the last part of `name`. */
-  find(name: string): string | undefined {
-    if (this.has(name)) return name;
-    const { dir, base } = path.posix.parse(name);
-    const matches = this.list(dir)
-      .filter((child) => child.toLowerCase() === base.toLowerCase())
-      .map((child) => path.posix.join(dir, child));
-    if (matches.length < 2) return matches[0];
-    throw new KeelsonError(
-      'ARCHIVE_DUPLICATE',
-      `${this.label} holds ${matches.map(quote).join(' and ')}. Keep one of them.`,
-    );
-  }
-
   /** A file's bytes, within the limit for descriptors; nothing if there is no such file. */
   read(name: string): Buffer | undefined {
     const file = path.join(this.#root, name);
     const stats = unlessMissing(() => statSync(file, { throwIfNoEntry: false }));
     if (!stats?.isFile()) return undefined;
-    if (stats.size > this.#reading.limits.descriptorSize) {
-      throw limitError({ ...this.#reading, label: `${name} in ${this.label}` }, 'descriptorSize');
-    }
+    checkDescriptorSize(this.#reading, name, stats.size);
     return readFileSync(file);
   }
 }

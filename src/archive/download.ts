@@ -29,7 +29,9 @@ export async function download(url: URL, reading: Reading): Promise<Buffer> {
   } catch (error) {
     if (error instanceof KeelsonError) throw error;
     if (controller.signal.aborted) {
-      throw failure(`it took more than ${downloadTime} ms. Try again, or raise the limit downloadTime.`);
+      throw failure(
+        `it took more than ${downloadTime} ms. Try again, or raise the property keelson.limit.download.time.`,
+      );
     }
     // fetch says only "fetch failed". The cause is not attached, since it can hold a redirect's URL.
     const reason = (error as Error).cause ?? error;

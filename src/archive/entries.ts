@@ -26,14 +26,33 @@ export interface Container {
   digest(): Promise<string>;
 }
 
+const MAX_REMEMBERED = 2000;
+
+/** Spares a small archive its second parse. Only for entries whose content can be read at any time. */
+export function rememberEntries(read: () => AsyncIterable<Entry>): Container['entries'] {
+  let all: Entry[] | undefined;
+  async function* record(): AsyncGenerator<Entry> {
+    const seen: Entry[] = [];
+    for await (const entry of read()) {
+      if (seen.length <= MAX_REMEMBERED) seen.push(entry);
+      yield entry;
+    }
+    if (seen.length <= MAX_REMEMBERED) all = seen;
+  }
+  return () => all ?? record();
+}
+
 /** The store's own folder. A project may keep its storage inside the folder that it installs. */
 export const STORE_FOLDER = 'keelson-store';
+
+export const MANIFEST = 'META-INF/MANIFEST.MF';
+export const PACKAGE_JSON = 'package.json';
 
 export const MAX_NAME_LENGTH = 1024;
 
 const ABSOLUTE = /^(?:[/\\]|[A-Za-z]:)/;
 const NOT_ON_WINDOWS = /[<>:"|?*]|[. ]$|^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
-const CLUTTER = /^(?:__MACOSX|\.DS_Store|Thumbs\.db|\._.*)$/s;
+const CLUTTER = /^(?:__MACOSX|\.DS_Store|Thumbs\.db|desktop\.ini|\._.*)$/s;
 
 export function isAbsolute(name: string): boolean {
   return ABSOLUTE.test(name);

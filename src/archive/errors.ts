@@ -8,18 +8,24 @@ export interface Reading {
 }
 
 const EXCESS = {
-  archiveSize: 'the archive has more than # bytes',
-  unpackedSize: 'it unpacks to more than # bytes',
-  entries: 'it has more than # files, folders and links',
-  descriptorSize: 'it has more than # bytes',
-};
+  archiveSize: ['the archive has more than # bytes', 'keelson.limit.archive.size'],
+  unpackedSize: ['it unpacks to more than # bytes', 'keelson.limit.unpacked.size'],
+  entries: ['it has more than # files, folders and links', 'keelson.limit.entries'],
+  descriptorSize: ['it has more than # bytes', 'keelson.limit.descriptor.size'],
+} as const;
 
 export function limitError({ label, limits }: Reading, limit: keyof typeof EXCESS): KeelsonError {
-  const excess = EXCESS[limit].replace('#', String(limits[limit]));
+  const [phrase, property] = EXCESS[limit];
+  const excess = phrase.replace('#', String(limits[limit]));
   return new KeelsonError(
     'ARCHIVE_TOO_LARGE',
-    `${label} is too large: ${excess}. Make it smaller, or raise the limit ${limit}.`,
+    `${label} is too large: ${excess}. Make it smaller, or raise the property ${property}.`,
   );
+}
+
+export function checkDescriptorSize({ label, limits }: Reading, name: string, size: number): void {
+  if (size > limits.descriptorSize)
+    throw limitError({ label: `${name} in ${label}`, limits }, 'descriptorSize');
 }
 
 /** `problem` is a phrase, or what a decoder threw. An error that is already ours stays as it is. */

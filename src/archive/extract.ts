@@ -21,16 +21,7 @@ export interface ExtractedBundle extends SourceDescription {
   readonly inventory: Inventory;
 }
 
-/** Unpacks and validates a bundle into a folder that is new or empty. A failure leaves nothing behind. */
-export function extractBundle(
-  source: BundleSource,
-  folder: string,
-  options: SourceOptions = {},
-): Promise<ExtractedBundle> {
-  return extract(source, path.resolve(folder), options, () => true);
-}
-
-/** Checks a source and reads its headers, without keeping its files. */
+/** Checks a source as an install would, and reads its headers, without keeping its files. */
 export async function readDescription(
   source: BundleSource,
   options: SourceOptions = {},
@@ -39,35 +30,27 @@ export async function readDescription(
     throw writeError(`${readingOf(source, options).label} cannot be unpacked`, cause);
   });
   try {
-    const { description, digest } = await extract(source, folder, options, tellsAboutHeaders);
+    const { description, digest } = await extractBundle(source, folder, options);
     return { description, digest };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
 }
 
-function tellsAboutHeaders(name: string): boolean {
-  return /^(?:META-INF\/|WEB-INF\/|[^/]+$|[^/]+\/(?:package\.json|META-INF\/MANIFEST\.MF)$)/.test(name);
-}
-
-async function extract(
+/** Unpacks and validates a bundle into a folder that is new or empty. A failure leaves nothing behind. */
+export async function extractBundle(
   source: BundleSource,
-  folder: string,
-  options: SourceOptions,
-  wanted: (name: string) => boolean,
+  destination: string,
+  options: SourceOptions = {},
 ): Promise<ExtractedBundle> {
+  const folder = path.resolve(destination);
   const reading = readingOf(source, options);
   const container = await openSource(source, reading);
   const survey = await surveyEntries(container, reading);
   let undo: (() => Promise<unknown>) | undefined;
   try {
     undo = claimFolder(folder, reading.label);
-    // Any file may be a link's target, or the activator that gives a Java bundle away.
-    const needsAll = survey.hasLinks || survey.hasJavaClasses;
-    const inventory = await new Unpacker(folder, survey, reading).unpack(
-      container,
-      needsAll ? () => true : wanted,
-    );
+    const inventory = await new Unpacker(folder, survey, reading).unpack(container);
     const description = await describeFiles(new BundleFiles(folder, reading), survey);
     return { description, inventory, digest: await container.digest() };
   } catch (cause) {

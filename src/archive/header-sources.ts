@@ -3,12 +3,11 @@ import { KeelsonError, quote } from '../model/errors.js';
 import { parseManifest, type Headers } from '../model/headers.js';
 import { closestName } from '../model/suggest.js';
 import type { BundleFiles } from './bundle-files.js';
+import { MANIFEST, PACKAGE_JSON } from './entries.js';
 import { packageHeaders } from './package-headers.js';
 import { parsePackageJson } from './package-json.js';
 import type { Survey } from './survey.js';
 
-const MANIFEST = 'META-INF/MANIFEST.MF';
-const PACKAGE_JSON = 'package.json';
 const SYMBOLIC_NAME = 'Bundle-SymbolicName';
 
 interface FoundHeaders {
@@ -28,7 +27,7 @@ export async function describeFiles(files: BundleFiles, survey: Survey): Promise
     const found = await source(files);
     if (!found) continue;
     const description = describeBundle(found.headers, found.origin);
-    if (survey.hasJavaClasses && hasJavaActivator(description, files)) throw javaError(files);
+    if (survey.hasJavaClasses && needsJava(description, files)) throw javaError(files);
     return description;
   }
   throw survey.hasJavaClasses ? javaError(files) : noHeadersError(files);
@@ -57,7 +56,9 @@ function fromPackageJson(files: BundleFiles): FoundHeaders | undefined {
 }
 
 /** Java bundles may carry scripts for browsers, so having some proves nothing. */
-function hasJavaActivator({ activator }: BundleDescription, files: BundleFiles): boolean {
+function needsJava({ activator, headers }: BundleDescription, files: BundleFiles): boolean {
+  const environments = `${headers['Require-Capability']} ${headers['Bundle-RequiredExecutionEnvironment']}`;
+  if (/\b(?:JavaSE|J2SE)\b/.test(environments)) return true;
   const base = activator?.replaceAll('.', '/');
   return base !== undefined && files.has(`${base}.class`) && !files.has(`${base}.js`);
 }

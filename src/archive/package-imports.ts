@@ -69,7 +69,8 @@ export function checkedName(name: string, label: string, field: string): string 
 /** An npm spec as a header must write it to keep its meaning; nothing if it takes any version. */
 export function headerRange(spec: unknown, label: string, field: string): string | undefined {
   if (typeof spec !== 'string') throw packageError(label, `"${field}" must be a string, such as "^1.2.3".`);
-  const text = spec.trim().replace(/\s+/g, ' ');
+  const written = spec.trim().replace(/\s+/g, ' ');
+  const text = /(?:^workspace:(?=[\^~<>=]* ?\d)|#semver:)(.*)/.exec(written)?.[1] ?? written;
   // A URL, a path, a repository or a workspace says where a package is, not which version it has.
   if (/[:/\\]|^\.|\.t(?:ar\.)?gz$/.test(text)) return undefined;
   const range = parseNpmRange(text) ? text : looseRange(text);

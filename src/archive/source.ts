@@ -7,7 +7,7 @@ import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { KeelsonError, codeOf, messageOf } from '../model/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
 import { download } from './download.js';
-import { createPacer, PIECE, slices, type Container } from './entries.js';
+import { createPacer, PIECE, rememberEntries, slices, type Container } from './entries.js';
 import { limitError, unreadableError, unsupportedError, type Reading } from './errors.js';
 import { openFolder } from './folder.js';
 import { formatOf } from './format.js';
@@ -51,7 +51,7 @@ export async function openSource(source: BundleSource, reading: Reading): Promis
   const format = formatOf(loaded, reading);
   if (format === 'zip') {
     const { zipEntries } = await (zipReader ??= import('./zip.js'));
-    return { entries: () => zipEntries(loaded, reading), digest };
+    return { entries: rememberEntries(() => zipEntries(loaded, reading)), digest };
   }
   const { openTar } = await (tarReader ??= import('./tar.js'));
   return { entries: openTar(loaded, format === 'tgz', reading), digest };

@@ -5,7 +5,6 @@ import { limitError, type Reading } from './errors.js';
 export interface Survey {
   /** The one folder that holds everything, and is left off the names. */
   readonly topFolder?: string;
-  readonly hasLinks: boolean;
   readonly hasJavaClasses: boolean;
   readonly hasScripts: boolean;
 }
@@ -16,7 +15,7 @@ export const DESCRIPTOR_FOLDER = /^(?:META|WEB)-INF$/i;
 /** Refuses unsafe names and whatever is over a limit, at the cost of reading only. */
 export async function surveyEntries(container: Container, reading: Reading): Promise<Survey> {
   const pace = createPacer();
-  const found = { hasLinks: false, hasJavaClasses: false, hasScripts: false };
+  const found = { hasJavaClasses: false, hasScripts: false };
   let top: string | undefined;
   let isAllUnderTop = true;
   let count = 0;
@@ -30,7 +29,6 @@ export async function surveyEntries(container: Container, reading: Reading): Pro
     if (segments.length === 0 || segments.some(isClutter)) continue;
     top ??= segments[0];
     isAllUnderTop &&= segments[0] === top && (segments.length > 1 || entry.kind === 'folder');
-    found.hasLinks ||= entry.kind === 'link' || entry.kind === 'hard-link';
     found.hasJavaClasses ||= entry.name.endsWith('.class');
     found.hasScripts ||= /\.[cm]?js$/.test(entry.name);
   }

@@ -3,7 +3,7 @@ import { createGunzip, gunzipSync } from 'node:zlib';
 import tar, { type Header } from 'tar-stream';
 import { codeOf, quote } from '../model/errors.js';
 import { decodeText } from '../model/text.js';
-import { PIECE, slices, type Entry } from './entries.js';
+import { PIECE, rememberEntries, slices, type Container, type Entry, type FileEntry } from './entries.js';
 import { corruptError, limitError, unsupportedError, type Reading } from './errors.js';
 import { isTar } from './format.js';
 
@@ -16,9 +16,10 @@ const ENTRY_OVERHEAD = 8 * BLOCK;
 type Pieces = Iterable<Buffer> | AsyncIterable<Buffer>;
 
 /** Gives a function that reads the entries from the start, each time it is called. */
-export function openTar(bytes: Buffer, gzipped: boolean, reading: Reading): () => AsyncGenerator<Entry> {
+export function openTar(bytes: Buffer, gzipped: boolean, reading: Reading): Container['entries'] {
   const plain = gzipped ? gunzipIfSmall(bytes, reading) : bytes;
-  return () => tarEntries(plain ? slices(plain) : createGunzip({ chunkSize: PIECE }).end(bytes), reading);
+  if (plain) return rememberEntries(() => tarEntries(slices(plain), reading, plain));
+  return () => tarEntries(createGunzip({ chunkSize: PIECE }).end(bytes), reading);
 }
 
 function gunzipIfSmall(bytes: Buffer, reading: Reading): Buffer | undefined {
@@ -30,7 +31,8 @@ function gunzipIfSmall(bytes: Buffer, reading: Reading): Buffer | undefined {
   }
 }
 
-async function* tarEntries(pieces: Pieces, reading: Reading): AsyncGenerator<Entry> {
+/** Files' content is taken from `whole` if the archive is in memory, and else from the stream. */
+async function* tarEntries(pieces: Pieces, reading: Reading, whole?: Buffer): AsyncGenerator<Entry> {
   let length = 0;
   let tail: Buffer = Buffer.alloc(0);
   let count = 0;
@@ -38,7 +40,7 @@ async function* tarEntries(pieces: Pieces, reading: Reading): AsyncGenerator<Ent
 
   async function* watched(): AsyncGenerator<Buffer> {
     for await (const piece of pieces) {
-      if (length === 0 && piece.length >= BLOCK && piece[0] !== 0 && !isTar(piece)) {
+      if (length === 0 && piece[0] !== 0 && !isTar(piece)) {
         throw unsupportedError(
           reading,
           'it is a gzip file with no tar archive inside. Pack it with tar -czf.',
@@ -63,16 +65,20 @@ async function* tarEntries(pieces: Pieces, reading: Reading): AsyncGenerator<Ent
     for await (const stream of extract) {
       const { header } = stream;
       count++;
-      endOfEntries = stream.offset + BLOCK + (header.type === 'directory' ? 0 : header.size);
+      const start = stream.offset + BLOCK;
+      const end = start + (header.type === 'directory' ? 0 : header.size);
+      if (whole && end > whole.length) throw new Error(`it stops inside ${quote(decodeName(header.name))}`);
+      endOfEntries = end;
       let isRead = false;
-      yield entryOf(header, reading, async function* content() {
+      const streamed = async function* (): AsyncGenerator<Buffer> {
         isRead = true;
         try {
           yield* stream as AsyncIterable<Buffer>;
         } catch (cause) {
           throw corruptError(reading, cause);
         }
-      });
+      };
+      yield entryOf(header, reading, whole ? () => slices(whole.subarray(start, end)) : streamed);
       if (!isRead) stream.resume();
     }
   } catch (cause) {
@@ -86,7 +92,7 @@ async function* tarEntries(pieces: Pieces, reading: Reading): AsyncGenerator<Ent
   }
 }
 
-function entryOf(header: Header, reading: Reading, content: () => AsyncGenerator<Buffer>): Entry {
+function entryOf(header: Header, reading: Reading, content: FileEntry['content']): Entry {
   const pax = (header.pax ?? {}) as Record<string, string | undefined>;
   const name = pax.path || decodeName(header.name);
   const isSparse = Object.keys(pax).some((key) => key.startsWith('GNU.sparse.'));

@@ -15,7 +15,9 @@ import {
   createPacer,
   isAbsolute,
   isClutter,
+  MANIFEST,
   MAX_NAME_LENGTH,
+  PACKAGE_JSON,
   PIECE,
   safeSegments,
   splitName,
@@ -23,7 +25,14 @@ import {
   type Entry,
   type FileEntry,
 } from './entries.js';
-import { corruptError, escapingLinkError, limitError, unsafeError, type Reading } from './errors.js';
+import {
+  checkDescriptorSize,
+  corruptError,
+  escapingLinkError,
+  limitError,
+  unsafeError,
+  type Reading,
+} from './errors.js';
 import { DESCRIPTOR_FOLDER, type Survey } from './survey.js';
 
 /** How much was unpacked: the number of plain files, and their bytes. */
@@ -50,13 +59,12 @@ export class Unpacker {
     this.#reading = reading;
   }
 
-  /** Files that are not `wanted` are checked, but not written. */
-  async unpack(container: Container, wanted: (name: string) => boolean): Promise<Inventory> {
+  async unpack(container: Container): Promise<Inventory> {
     for await (const entry of container.entries()) {
       const name = this.#nameInBundle(entry.name);
       if (name === undefined) continue;
       try {
-        await this.#add(name, entry, wanted);
+        await this.#add(name, entry);
       } catch (error) {
         throw this.#explain(name, error);
       }
@@ -74,7 +82,7 @@ export class Unpacker {
     return { files: this.#files, bytes: this.#bytes };
   }
 
-  async #add(name: string, entry: Entry, wanted: (name: string) => boolean): Promise<void> {
+  async #add(name: string, entry: Entry): Promise<void> {
     this.#makeFolder(entry.kind === 'folder' ? name : path.posix.dirname(name));
     if (entry.kind === 'link') {
       this.#links.push({ name, target: this.#linkTarget(name, entry.target) });
@@ -82,8 +90,8 @@ export class Unpacker {
     } else if (entry.kind === 'hard-link') {
       this.#copyEarlier(name, entry.target);
     } else if (entry.kind === 'file') {
-      if (wanted(name)) await this.#write(name, entry);
-      else for await (const _piece of entry.content()) await this.#pace();
+      if (name === MANIFEST || name === PACKAGE_JSON) checkDescriptorSize(this.#reading, name, entry.size);
+      await this.#write(name, entry);
     }
   }
 

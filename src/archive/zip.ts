@@ -9,6 +9,8 @@ const UTF8_FLAG = 0x800;
 const UNICODE_PATH_FIELD = 0x7075;
 const TYPE_MASK = 0o170000;
 const LINK_TYPE = 0o120000;
+const LOCAL_HEADER = { mark: 'PK\x03\x04', nameLength: 26, extraLength: 28, name: 30 };
+const DIRECTORY_MARK = 'PK\x01\x02';
 
 export async function* zipEntries(bytes: Buffer, reading: Reading): AsyncGenerator<Entry> {
   try {
@@ -18,7 +20,8 @@ export async function* zipEntries(bytes: Buffer, reading: Reading): AsyncGenerat
       const name = nameOf(entry);
       const mode = entry.externalFileAttributes >>> 16;
       const size = entry.uncompressedSize;
-      const content = (): AsyncGenerator<Buffer> => checkedContent(zip, entry, bytes, reading);
+      const data = dataOf(entry, bytes);
+      const content = (): AsyncGenerator<Buffer> => checkedContent(entry, data, reading);
       if (/[/\\]$/.test(name)) {
         yield { kind: 'folder', name };
       } else if (!entry.canDecodeFileData()) {
@@ -33,9 +36,27 @@ export async function* zipEntries(bytes: Buffer, reading: Reading): AsyncGenerat
         yield { kind: 'file', name, size, executable: (mode & 0o100) !== 0, content };
       }
     }
+    const next = Number(zip.readEntryCursor);
+    if (bytes.toString('latin1', next, next + 4) === DIRECTORY_MARK) {
+      throw new Error(`it lists more than the ${zip.entryCount} entries that it declares`);
+    }
   } catch (cause) {
     throw corruptError(reading, cause);
   }
+}
+
+/** No checksum covers a name, so the directory's is held against the one that precedes the data. */
+function dataOf(entry: yauzl.Entry, bytes: Buffer): Buffer {
+  const local = bytes.subarray(entry.relativeOffsetOfLocalHeader);
+  if (local.length >= LOCAL_HEADER.name && local.toString('latin1', 0, 4) === LOCAL_HEADER.mark) {
+    const nameEnd = LOCAL_HEADER.name + local.readUInt16LE(LOCAL_HEADER.nameLength);
+    const start = nameEnd + local.readUInt16LE(LOCAL_HEADER.extraLength);
+    const spelling = (name: Buffer): string => name.toString('latin1').replaceAll('\\', '/');
+    if (spelling(local.subarray(LOCAL_HEADER.name, nameEnd)) === spelling(entry.fileNameRaw)) {
+      return local.subarray(start, start + entry.compressedSize);
+    }
+  }
+  throw new Error(`${quote(nameOf(entry))} is not where the archive's directory says`);
 }
 
 function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: yauzl.Entry): string {
@@ -47,20 +68,11 @@ function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: yauzl.Entry
 }
 
 /** yauzl checks no CRC, and its streams cost more than a small file does. */
-async function* checkedContent(
-  zip: yauzl.ZipFile,
-  entry: yauzl.Entry,
-  bytes: Buffer,
-  reading: Reading,
-): AsyncGenerator<Buffer> {
+async function* checkedContent(entry: yauzl.Entry, data: Buffer, reading: Reading): AsyncGenerator<Buffer> {
   try {
-    const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
     let size = 0;
     let checksum = 0;
-    for await (const piece of decode(
-      entry,
-      bytes.subarray(fileDataStart).subarray(0, entry.compressedSize),
-    )) {
+    for await (const piece of decode(entry, data)) {
       size += piece.length;
       if (size > entry.uncompressedSize) break;
       checksum = crc32(piece, checksum);
