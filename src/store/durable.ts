@@ -1,8 +1,19 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, fsync, fsyncSync, mkdirSync, openSync, readdirSync } from 'node:fs';
+import {
+  closeSync,
+  fsync,
+  fsyncSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  rmdirSync,
+  unlinkSync,
+} from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import path from 'node:path';
 import { promisify } from 'node:util';
+import { createPacer } from '../archive/entries.js';
 import { writeError } from '../archive/errors.js';
 import { codeOf } from '../model/errors.js';
 
@@ -78,11 +89,30 @@ export async function syncTrees(roots: readonly string[]): Promise<void> {
 }
 
 /** Deletes what is no longer needed. False if that failed, which must not fail the caller's work. */
-export function removeQuietly(target: string): Promise<boolean> {
-  return rm(target, { recursive: true, force: true }).then(
-    () => true,
-    () => false,
-  );
+export async function removeQuietly(target: string): Promise<boolean> {
+  try {
+    const stats = lstatSync(target, { throwIfNoEntry: false });
+    if (stats?.isDirectory()) await removeTree(target, createPacer());
+    else if (stats) unlinkSync(target);
+    return true;
+  } catch {
+    // Node's own way goes on past files that vanish, and handles those that Windows marks read-only.
+    return rm(target, { recursive: true, force: true }).then(
+      () => true,
+      () => false,
+    );
+  }
+}
+
+/** Several times faster than `rm`, which sends each call through the thread pool. Links are not followed. */
+async function removeTree(folder: string, pace: () => Promise<void> | undefined): Promise<void> {
+  for (const entry of readdirSync(folder, { withFileTypes: true })) {
+    const child = folder + path.sep + entry.name;
+    if (entry.isDirectory()) await removeTree(child, pace);
+    else unlinkSync(child);
+    await pace();
+  }
+  rmdirSync(folder);
 }
 
 function* syncSteps(folders: readonly string[]): Generator<() => Promise<void>> {

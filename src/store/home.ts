@@ -1,5 +1,4 @@
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import path from 'node:path';
 import { STORE_FOLDER } from '../archive/entries.js';
 import { makeFolderDurably, removeQuietly, TEMPORARY_SUFFIX } from './durable.js';
@@ -53,26 +52,4 @@ export async function openHome(given: string, clean: boolean): Promise<Home> {
     await release();
     throw error;
   }
-}
-
-const temporaryFolders = new Set<string>();
-
-function removeTemporaryFolders(): void {
-  for (const folder of temporaryFolders) rmSync(folder, { recursive: true, force: true });
-}
-
-/** All temporary stores share one `exit` listener, which goes with the last of them. */
-export function openTemporaryHome(): Home {
-  const folder = realpathSync.native(mkdtempSync(path.join(tmpdir(), 'keelson-')));
-  if (temporaryFolders.size === 0) process.on('exit', removeTemporaryFolders);
-  temporaryFolders.add(folder);
-  const revisions = path.join(folder, STORE_FOLDER, 'revisions');
-  const data = path.join(folder, STORE_FOLDER, 'data');
-  for (const part of [revisions, data]) mkdirSync(part, { recursive: true });
-  const release = async (): Promise<void> => {
-    await removeQuietly(folder);
-    temporaryFolders.delete(folder);
-    if (temporaryFolders.size === 0) process.off('exit', removeTemporaryFolders);
-  };
-  return { folder, revisions, data, changes: [], release };
 }

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
+import { isDiskFull } from '../archive/errors.js';
 import type { BundleSource, SourceOptions } from '../archive/source.js';
 import type { BundleDescription } from '../model/description.js';
-import { KeelsonError } from '../model/errors.js';
+import { KeelsonError, codeOf } from '../model/errors.js';
 import { findDamage, looksIntact } from './damage.js';
 import { removeQuietly, syncFolder, syncTrees } from './durable.js';
 import { revisionsOf, type BundleRecord, type RevisionRecord, type StoredRevision } from './records.js';
@@ -21,6 +22,8 @@ interface Held {
   /** Whether the framework may be running its code. */
   isInUse: boolean;
   isSynced: boolean;
+  /** A sync that has failed can succeed the next time, although the data is lost. */
+  syncFailure?: unknown;
 }
 
 /** A revision's folder, its cache file, or what the loader left while it wrote that. */
@@ -57,7 +60,7 @@ export class Revisions {
       const key = OWN_NAME.exec(name)?.[1];
       return key !== undefined && (!this.#held.has(key) || (name !== key && name !== `${key}.cache`));
     });
-    await Promise.all(unused.map((name) => removeQuietly(path.join(this.#folder, name))));
+    for (const name of unused) await removeQuietly(path.join(this.#folder, name));
   }
 
   async stage(source: BundleSource, options: SourceOptions): Promise<StagedRevision> {
@@ -85,7 +88,14 @@ export class Revisions {
   async sync(records: readonly RevisionRecord[]): Promise<void> {
     const fresh = [...new Set(records.map(({ key }) => this.#get(key)))].filter((held) => !held.isSynced);
     if (fresh.length === 0) return;
-    await Promise.all([syncTrees(fresh.map(({ revision }) => revision.root)), syncFolder(this.#folder)]);
+    const spoilt = fresh.find((held) => held.syncFailure);
+    if (spoilt) throw spoilt.syncFailure;
+    try {
+      await Promise.all([syncTrees(fresh.map(({ revision }) => revision.root)), syncFolder(this.#folder)]);
+    } catch (error) {
+      if (codeOf(error) === 'EIO' || isDiskFull(error)) for (const held of fresh) held.syncFailure = error;
+      throw error;
+    }
     for (const held of fresh) held.isSynced = true;
   }
 

@@ -5,7 +5,7 @@ import type { BundleSource } from '../archive/source.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Limits } from '../model/limits.js';
 import { makeFolderDurably, removeQuietly } from './durable.js';
-import { openHome, openTemporaryHome, type Home } from './home.js';
+import { openHome, type Home } from './home.js';
 import {
   INITIAL_SETTINGS,
   replay,
@@ -19,6 +19,7 @@ import {
   type StoredSettings,
 } from './records.js';
 import { Revisions, type StagedRevision } from './revisions.js';
+import { openTemporaryHome } from './temporary-home.js';
 
 export type { StagedRevision, StoreChange, StoredBundle, StoredRevision, StoredSettings };
 
