@@ -9,6 +9,7 @@ export async function activate(core: Core, record: BundleRecord, allowLazy: bool
   const isLazy = allowLazy && record.revision.description.lazy !== undefined;
   if (record.session && (isLazy || !record.session.awaitingUse)) return;
   if (record.state === 'INSTALLED') await core.wirings.resolve([record]);
+  record.waiting = record.state === 'INSTALLED' && record.settings.autostart !== 'stopped';
   if (record.state === 'INSTALLED') throw unresolvedError(core, record);
 
   const session = (record.session ??= core.createSession(record));
@@ -26,11 +27,20 @@ export async function activate(core: Core, record: BundleRecord, allowLazy: bool
       if (record.session !== session || record.state !== 'STARTING') return;
       session.activator = activator;
       await activator.start(session.context);
+    }).catch((error: unknown) => {
+      // An activator that did not start is not stopped.
+      session.activator = undefined;
+      throw error;
     });
+    await deployContent(
+      core,
+      record,
+      'deploy',
+      core.contentDeployer && (() => core.contentDeployer!(record, session)),
+    );
   } catch (error) {
     record.failure = messageOf(error);
-    session.activator = undefined;
-    await deactivate(core, record);
+    await deactivateOrReport(core, record);
     throw error;
   }
   record.inTransition = false;
@@ -48,6 +58,9 @@ export async function deactivate(core: Core, record: BundleRecord): Promise<void
   record.state = 'STOPPING';
   core.events.bundle('STOPPING', record.bundle);
   session.abort();
+  await deployContent(core, record, 'undeploy', session.undeployContent).catch((error: unknown) =>
+    core.events.error(record.bundle, error),
+  );
   try {
     if (activator?.stop) await callActivator(core, record, 'stop', () => activator.stop!(session.context));
   } finally {
@@ -66,11 +79,28 @@ export async function deactivateOrReport(core: Core, record: BundleRecord): Prom
 }
 
 async function endSession(record: BundleRecord, session: Session): Promise<void> {
-  session.activator = undefined;
+  session.activator = session.undeployContent = undefined;
   await session.close();
   record.session = undefined;
   record.inTransition = false;
   record.state = 'RESOLVED';
+}
+
+async function deployContent(
+  core: Core,
+  record: BundleRecord,
+  verb: 'deploy' | 'undeploy',
+  work: (() => Promise<void>) | undefined,
+): Promise<void> {
+  if (!work) return;
+  const milliseconds = core.configuration.activatorTimeout;
+  const error = (): KeelsonError =>
+    new KeelsonError(
+      'ACTIVATOR_TIMEOUT',
+      `The content of ${record.label} did not ${verb} within ${milliseconds} ms.\n` +
+        core.controller.explain(core.controller.contexts(record.bundle)).text,
+    );
+  await core.queue.callOut(work, { milliseconds, error });
 }
 
 async function callActivator(
@@ -87,8 +117,11 @@ async function callActivator(
     try {
       await call(header);
     } catch (cause) {
-      const verb = method === 'stop' || record.session?.activator ? 'threw' : 'cannot be loaded';
-      throw new KeelsonError('ACTIVATOR_FAILED', `${subject} ${verb}: ${messageOf(cause)}`, { cause });
+      const isLoaded = method === 'stop' || record.session?.activator !== undefined;
+      const damage = isLoaded ? undefined : core.store.findDamage(record.revision.stored!);
+      const advice = damage ? `\nIts stored copy is damaged (${damage}). Update it from its archive.` : '';
+      const message = `${subject} ${isLoaded ? 'threw' : 'cannot be loaded'}: ${messageOf(cause)}${advice}`;
+      throw new KeelsonError('ACTIVATOR_FAILED', message, { cause });
     }
   };
   await core.queue.callOut(guarded, {

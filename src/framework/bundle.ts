@@ -10,6 +10,7 @@ import type {
   StartOptions,
   StopOptions,
 } from '../model/contract.js';
+import { describeBundle } from '../model/description.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Headers } from '../model/headers.js';
 import type { Version } from '../model/version.js';
@@ -20,7 +21,7 @@ import type { BundleRecord, Revision } from './records.js';
 import { entryOf, findEntries, findResource } from './resources.js';
 import { setBundleStartLevel } from './start-levels.js';
 import { startBundle, stopBundle } from './start-stop.js';
-import { applyChange } from './transaction.js';
+import { applyChange, rollBackBundle } from './transaction.js';
 
 /** What users hold of a bundle. It keeps none of the bundle's code alive. */
 export class InstalledBundle implements Bundle {
@@ -66,6 +67,11 @@ export class InstalledBundle implements Bundle {
 
   get removalPending(): boolean {
     return this.#record.retired.size > 0;
+  }
+
+  get previousVersion(): Version | undefined {
+    const { previous } = this.#record.settings;
+    return previous && describeBundle(previous.headers).version;
   }
 
   get lastModified(): number {
@@ -130,6 +136,10 @@ export class InstalledBundle implements Bundle {
 
   async replace(source: BundleSource): Promise<void> {
     await operate(this.#core, () => applyChange(this.#core, { replace: [[this, source]] }, {}));
+  }
+
+  rollback(): Promise<void> {
+    return operate(this.#core, () => rollBackBundle(this.#core, this.#record));
   }
 
   setStartLevel(level: number): Promise<void> {

@@ -5,14 +5,14 @@ import { KeelsonError, quote } from '../model/errors.js';
 import { didYouMean } from '../model/suggest.js';
 import { displayLocation } from './bundle-table.js';
 import { requireReplaceable, type Core } from './core.js';
-import { locationOf, newRecord, stage, type Staged } from './installation.js';
+import { locationOf, newRecord, Prepared, stage, type Source, type Staged } from './installation.js';
 import { Revision, type BundleRecord } from './records.js';
 
 /** What `framework.apply` does as one. */
-export interface Change {
+export interface Change<Content = BundleSource> {
   /** These are started too. A path or URL is its own location; bytes may be given one. */
-  readonly install?: readonly (BundleSource | { readonly location: string; readonly source: BundleSource })[];
-  readonly replace?: readonly (readonly [Bundle, BundleSource])[];
+  readonly install?: readonly (BundleSource | { readonly location: string; readonly source: Content })[];
+  readonly replace?: readonly (readonly [Bundle, Content])[];
   readonly uninstall?: readonly Bundle[];
 }
 
@@ -28,7 +28,7 @@ export interface StagedChange {
 const PARTS = ['install', 'replace', 'uninstall'];
 const STAGED_AT_ONCE = 8;
 
-export async function stageChange(core: Core, change: Change): Promise<StagedChange> {
+export async function stageChange(core: Core, change: Change<Source>): Promise<StagedChange> {
   checkShape(change);
   const replaced = (change.replace ?? []).map(([bundle, source]) => ({
     record: core.table.recordOf(bundle),
@@ -100,10 +100,13 @@ export function seedsOf(core: Core, { replacements, uninstalls, added }: StagedC
 }
 
 export async function discardStaged(core: Core, { added }: StagedChange): Promise<void> {
-  for (const { stored } of added) await core.store.discard(stored!);
+  for (const revision of added) {
+    const isInstalled = core.table.get(revision.id)?.revision === revision;
+    if (!isInstalled && !Prepared.holds(revision.stored!)) await core.store.discard(revision.stored!);
+  }
 }
 
-function checkShape(change: Change): void {
+function checkShape(change: Change<Source>): void {
   if (typeof change !== 'object' || change === null)
     throw invalid(`it is an object with ${PARTS.join(', ')}.`);
   for (const [part, list] of Object.entries(change)) {
@@ -115,18 +118,19 @@ function checkShape(change: Change): void {
     throw invalid('replace takes [bundle, source] pairs.');
 }
 
-function locateInstalls(core: Core, change: Change): { location: string; source: BundleSource }[] {
+function locateInstalls(core: Core, change: Change<Source>): { location: string; source: Source }[] {
   return (change.install ?? []).map((entry, index) => {
     if (typeof entry === 'string' || entry instanceof URL)
       return { location: locationOf(entry), source: entry };
-    if (entry && 'source' in entry) return { location: locationOf(entry.location), source: entry.source };
+    if (typeof entry === 'object' && entry !== null && 'source' in entry)
+      return { location: locationOf(entry.location), source: entry.source };
     return { location: `bytes:${core.nextBundleId + index}`, source: entry };
   });
 }
 
 async function stageAll(
   core: Core,
-  entries: readonly { location: string; source: BundleSource }[],
+  entries: readonly { location: string; source: Source }[],
 ): Promise<Staged[]> {
   const staged: Staged[] = [];
   for (let start = 0; start < entries.length; start += STAGED_AT_ONCE) {
@@ -137,7 +141,7 @@ async function stageAll(
     for (const outcome of outcomes) if (outcome.status === 'fulfilled') staged.push(outcome.value);
     const failure = outcomes.find((outcome) => outcome.status === 'rejected');
     if (!failure) continue;
-    for (const { revision } of staged) await core.store.discard(revision);
+    for (const { revision } of staged) if (!Prepared.holds(revision)) await core.store.discard(revision);
     throw failure.reason;
   }
   return staged;

@@ -63,11 +63,16 @@ export function readConfiguration(options: FrameworkOptions): Configuration {
     beginningStartLevel: wholeNumber('org.osgi.framework.startlevel.beginning', 1, 1),
     activatorTimeout: wholeNumber('keelson.activator.timeout', 60_000, 0, MAX_TIMER_DELAY),
     limits: {
-      ...DEFAULT_LIMITS,
       archiveSize: wholeNumber('keelson.limit.archive.size', DEFAULT_LIMITS.archiveSize, 1),
       unpackedSize: wholeNumber('keelson.limit.unpacked.size', DEFAULT_LIMITS.unpackedSize, 1),
       entries: wholeNumber('keelson.limit.entries', DEFAULT_LIMITS.entries, 1),
       descriptorSize: wholeNumber('keelson.limit.descriptor.size', DEFAULT_LIMITS.descriptorSize, 1),
+      downloadTime: wholeNumber(
+        'keelson.limit.download.time',
+        DEFAULT_LIMITS.downloadTime,
+        1,
+        MAX_TIMER_DELAY,
+      ),
     },
     hostFolders: [...(hostFolder ? [hostFolder] : []), programFolder, '.'].map((folder) =>
       path.resolve(folder),

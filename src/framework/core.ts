@@ -26,10 +26,15 @@ export interface Core {
   initialBundleStartLevel: number;
   nextBundleId: number;
   phase: 'running' | 'stopping' | 'stopped';
+  /** Present under a runtime, which also starts waiting bundles, so that waiting is no error. */
+  contentDeployer?: ContentDeployer;
   readonly createBundle: (record: BundleRecord) => Bundle;
   readonly createSession: (record: BundleRecord) => Session;
   readonly stop: () => Promise<void>;
 }
+
+/** Deploys a starting bundle's content. It sets the session's `undeployContent` before it awaits anything. */
+export type ContentDeployer = (record: BundleRecord, session: Session) => Promise<void>;
 
 /** Queues a life-cycle operation. */
 export function operate<T>(core: Core, operation: () => Promise<T>): Promise<T> {

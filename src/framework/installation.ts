@@ -1,13 +1,31 @@
 import type { BundleSource } from '../model/contract.js';
 import { KeelsonError } from '../model/errors.js';
-import type { StoredSettings } from '../store/store.js';
+import type { StoredRevision, StoredSettings } from '../store/store.js';
 import { deactivate, deactivateOrReport } from './activation.js';
 import { displayLocation } from './bundle-table.js';
 import { requireReplaceable, type Core } from './core.js';
+import { withParticipants } from './participants.js';
 import { BundleRecord, Revision, type Content, type Settings } from './records.js';
 import { resume, runningAmong, type Running } from './suspension.js';
 
 export type Staged = Required<Content>;
+
+/** A revision that is in the store already. Whoever prepared it discards it, if no change takes it. */
+export class Prepared {
+  static readonly #revisions = new WeakSet<StoredRevision>();
+  readonly staged: Staged;
+
+  constructor(staged: Staged) {
+    this.staged = staged;
+    Prepared.#revisions.add(staged.revision);
+  }
+
+  static holds(revision: StoredRevision): boolean {
+    return Prepared.#revisions.has(revision);
+  }
+}
+
+export type Source = BundleSource | Prepared;
 
 export function locationOf(location: string | URL): string {
   if (location instanceof URL) return location.href;
@@ -19,7 +37,8 @@ export function locationOf(location: string | URL): string {
 }
 
 /** Extracts a source into the store. `location` names it in errors if it has no name of its own. */
-export function stage(core: Core, source: BundleSource, location: string): Promise<Staged> {
+export async function stage(core: Core, source: Source, location: string): Promise<Staged> {
+  if (source instanceof Prepared) return source.staged;
   const name = typeof source === 'string' || source instanceof URL ? String(source) : location;
   return core.store.stage(source, displayLocation(name));
 }
@@ -53,24 +72,36 @@ export async function installBundle(
   const record = newRecord(core, core.nextBundleId, location, staged);
   try {
     core.table.requireUnique(staged.description);
-    const settings = { ...storedSettings(core), nextBundleId: record.id + 1 };
-    await core.store.commit({ put: [record.toStored()], settings });
+    await admit(core, [record]);
   } catch (error) {
     await core.store.discard(staged.revision);
     throw error;
   }
-  core.nextBundleId++;
-  core.table.add(record);
-  core.wirings.add(record.revision);
-  core.events.bundle('INSTALLED', record.bundle);
   return record;
+}
+
+/** Stores new records, whose ids are the next ones, and then makes them known. */
+export async function admit(core: Core, records: readonly BundleRecord[]): Promise<void> {
+  const nextBundleId = core.nextBundleId + records.length;
+  const put = records.map((record) => record.toStored());
+  await core.store.commit({ put, settings: { ...storedSettings(core), nextBundleId } });
+  core.nextBundleId = nextBundleId;
+  for (const record of records) {
+    core.table.add(record);
+    core.wirings.add(record.revision);
+  }
+  for (const { bundle } of records) core.events.bundle('INSTALLED', bundle);
 }
 
 export async function updateBundle(core: Core, record: BundleRecord, source?: BundleSource): Promise<void> {
   requireReplaceable(record, 'updated');
-  const old = record.revision;
-  const defaultSource = old.description.headers['Bundle-UpdateLocation'] ?? record.location;
+  const defaultSource = record.revision.description.headers['Bundle-UpdateLocation'] ?? record.location;
   const staged = await stage(core, source ?? defaultSource, record.location);
+  await withParticipants(core, runningAmong([record]).keys(), () => swapRevision(core, record, staged));
+}
+
+async function swapRevision(core: Core, record: BundleRecord, staged: Staged): Promise<void> {
+  const old = record.revision;
   const revision = new Revision(record, staged);
   const running = runningAmong([record]);
   const { previous } = record.settings;
@@ -114,6 +145,7 @@ export async function finishUninstall(core: Core, record: BundleRecord): Promise
   const { previous } = record.settings;
   core.table.delete(record);
   record.state = 'UNINSTALLED';
+  record.waiting = false;
   record.settings = {
     ...record.settings,
     autostart: 'stopped',

@@ -2,6 +2,7 @@ import type { Bundle } from '../model/contract.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { defineService } from '../model/service-key.js';
 import type { Core } from './core.js';
+import type { BundleRecord } from './records.js';
 
 /** A service under this key is told before bundles are stopped in order to be changed and started again. */
 export const ChangeParticipant = defineService<ChangeParticipant>('keelson.ChangeParticipant');
@@ -17,9 +18,10 @@ export interface ChangeParticipant {
 /** Runs `change` with the participants prepared. Their failures are reported, and hold nothing up. */
 export async function withParticipants<T>(
   core: Core,
-  bundles: readonly Bundle[],
+  records: Iterable<BundleRecord>,
   change: () => Promise<T>,
 ): Promise<T> {
+  const bundles = [...records].map((record) => record.bundle);
   const { context } = core.table.get(0)!.session!;
   const references =
     bundles.length > 0 ? context.getServiceReferences(ChangeParticipant, undefined, { all: true }) : [];

@@ -41,6 +41,8 @@ export interface Session extends ServiceClient {
   activator: BundleActivator | undefined;
   /** Started lazily, and not used yet. */
   awaitingUse: boolean;
+  /** Takes back what the runtime deployed from the bundle's content. */
+  undeployContent: (() => Promise<void>) | undefined;
   abort(): void;
   /** Takes back what the bundle registered, and disposes of what it owns. */
   close(): Promise<void>;
@@ -63,6 +65,8 @@ export class BundleRecord {
   /** Why its last start failed. Text, since an error could hold on to the bundle's code. */
   failure: string | undefined;
 
+  /** It was to start and could not yet, usually for want of a wiring. */
+  waiting = false;
   /** Its activator is running, so nothing may change it. */
   inTransition = false;
   /** It has been stopped in order to be rewired, and may not start yet. */

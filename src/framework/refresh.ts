@@ -1,5 +1,6 @@
 import type { Core } from './core.js';
-import { resume, rewiringClosure, suspend } from './suspension.js';
+import { withParticipants } from './participants.js';
+import { resume, rewiringClosure, runningAmong, suspend } from './suspension.js';
 
 /** Rewires these bundles (by default those pending removal) and all that depend on them. */
 export async function refreshBundles(core: Core, seeds = core.wirings.removalPending): Promise<void> {
@@ -7,9 +8,11 @@ export async function refreshBundles(core: Core, seeds = core.wirings.removalPen
     core,
     seeds.filter((record) => record.id !== 0),
   );
-  const { records, running } = await suspend(core, closure);
-  await core.wirings.release(core.wirings.detach(core.wirings.closure(records)));
-  await core.wirings.collect();
-  await resume(core, running);
+  await withParticipants(core, runningAmong(closure).keys(), async () => {
+    const { records, running } = await suspend(core, closure);
+    await core.wirings.release(core.wirings.detach(core.wirings.closure(records)));
+    await core.wirings.collect();
+    await resume(core, running);
+  });
   core.events.framework({ type: 'PACKAGES_REFRESHED', bundle: core.table.get(0)!.bundle });
 }

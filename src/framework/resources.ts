@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { statSync, type Dirent } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -36,13 +36,24 @@ export async function findEntries(
   for (const { stored } of revisions) {
     const start = entryOf(stored?.root, folder);
     if (!start?.pathname.endsWith('/')) continue;
-    const entries = await readdir(pathWithin(stored!.root, folder)!, { recursive, withFileTypes: true });
+    const entries = await listEntries(pathWithin(stored!.root, folder)!, () => recursive);
     const urls = entries
       .filter((entry) => matchesWildcard(pattern, entry.name))
       .map((entry) => urlOf(path.join(entry.parentPath, entry.name), entry.isDirectory()));
     for (const url of urls.sort((left, right) => (left.href < right.href ? -1 : 1))) found.push(url);
   }
   return found;
+}
+
+/** Never descends through a link, which may lead to a folder above it. */
+export async function listEntries(start: string, descends: (folder: Dirent) => boolean): Promise<Dirent[]> {
+  const entries = await readdir(start, { withFileTypes: true });
+  for (const entry of entries) {
+    if (!entry.isDirectory() || !descends(entry)) continue;
+    for (const inner of await readdir(path.join(entry.parentPath, entry.name), { withFileTypes: true }))
+      entries.push(inner);
+  }
+  return entries;
 }
 
 /** Finds a file as code is found: its folder, written with dots, or its first segments name its package. */

@@ -14,6 +14,7 @@ export class BundleSession implements Session {
   readonly registered = new Set<Service>();
   readonly used = new Set<Service>();
   activator: BundleActivator | undefined;
+  undeployContent: (() => Promise<void>) | undefined;
   awaitingUse = false;
   closed = false;
 

@@ -3,7 +3,7 @@ import { deactivateOrReport } from './activation.js';
 import { requireIdle, requireInstalled, saveSettings, type Core } from './core.js';
 import { storedSettings } from './installation.js';
 import type { BundleRecord } from './records.js';
-import { resume, runningAmong } from './suspension.js';
+import { isDeclared, resume, runningAmong } from './suspension.js';
 
 export function requireStartLevel(level: number): void {
   if (Number.isSafeInteger(level) && level >= 1) return;
@@ -25,7 +25,9 @@ export async function moveToStartLevel(core: Core, target: number): Promise<void
     );
   }
   const above = (): BundleRecord[] =>
-    [...runningAmong(core.table.all()).keys()].filter((record) => record.settings.startLevel > target);
+    [...runningAmong(core.table.all()).keys()].filter(
+      ({ session, settings }) => session && settings.startLevel > target,
+    );
   // Each bundle stops with the framework just below its level, where nothing can start it again.
   for (let running = above(); running.length > 0; running = above()) {
     const level = running.at(-1)!.settings.startLevel;
@@ -65,5 +67,5 @@ export async function setBundleStartLevel(core: Core, record: BundleRecord, leve
 
 function autostart(core: Core, records: readonly BundleRecord[]): Promise<void> {
   const due = records.filter((record) => record.settings.autostart !== 'stopped' && !record.session);
-  return resume(core, new Map(due.map((record) => [record, record.settings.autostart === 'declared'])));
+  return resume(core, new Map(due.map((record) => [record, isDeclared(record)])));
 }

@@ -23,6 +23,7 @@ export async function stopBundle(core: Core, record: BundleRecord, options: Stop
   requireStartable(record, 'stopped');
   if (!options.transient) await saveSettings(core, record, { autostart: 'stopped' });
   record.failure = undefined;
+  record.waiting = false;
   await deactivate(core, record);
 }
 

@@ -11,13 +11,22 @@ export interface Suspension {
   readonly running: Running;
 }
 
+/** A resolved bundle whose start is only postponed counts as running: a change must not cost it that start. */
 export function runningAmong(records: Iterable<BundleRecord>): Running {
-  const started = [...records].filter((record) => record.session && record.id !== 0);
-  started.sort(
-    (left, right) =>
-      left.settings.startLevel - right.settings.startLevel || left.session!.order - right.session!.order,
+  const started = [...records].filter(
+    ({ id, session, waiting, state }) =>
+      id !== 0 && (session !== undefined || (waiting && state === 'RESOLVED')),
   );
-  return new Map(started.map((record) => [record, record.session!.awaitingUse]));
+  const orderOf = ({ session }: BundleRecord): number => session?.order ?? Number.MAX_SAFE_INTEGER;
+  started.sort(
+    (left, right) => left.settings.startLevel - right.settings.startLevel || orderOf(left) - orderOf(right),
+  );
+  return new Map(started.map((record) => [record, record.session?.awaitingUse ?? isDeclared(record)]));
+}
+
+/** Whether its start obeys its activation policy. */
+export function isDeclared(record: BundleRecord): boolean {
+  return record.settings.autostart === 'declared';
 }
 
 /** The bundles that rewiring these would touch. Throws if an operation around this one is using any. */
@@ -52,10 +61,16 @@ export async function suspend(core: Core, closure: ReadonlySet<BundleRecord>): P
 
 /** Starts bundles again. One that an earlier one has uninstalled or put out of level is left. */
 export async function resume(core: Core, running: Running): Promise<void> {
-  await core.wirings.resolve([...running.keys()]);
+  await core.wirings.resolve([...running.keys()].filter((record) => isStartable(core, record)));
   for (const [record, lazy] of running) {
-    if (isStartable(core, record)) await activateOrReport(core, record, lazy);
+    const mayWait = record.held || (record.state === 'INSTALLED' && core.contentDeployer !== undefined);
+    if (mayWait) markWaiting(core, record);
+    else if (isStartable(core, record)) await activateOrReport(core, record, lazy);
   }
+}
+
+export function markWaiting(core: Core, record: BundleRecord): void {
+  record.waiting = !record.revision.description.fragment && record.settings.startLevel <= core.startLevel;
 }
 
 export function isStartable(core: Core, record: BundleRecord): boolean {

@@ -1,4 +1,5 @@
 import type { Bundle } from '../model/contract.js';
+import { describeBundle } from '../model/description.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { activate, activateOrReport } from './activation.js';
 import { planChange, startOrder, type Plan, type Tolerance } from './change-plan.js';
@@ -10,11 +11,14 @@ import {
   type Change,
   type StagedChange,
 } from './change.js';
-import type { Core } from './core.js';
-import { finishUninstall, storedSettings, succeededSettings } from './installation.js';
+import { requireReplaceable, type Core } from './core.js';
+import { finishUninstall, Prepared, storedSettings, succeededSettings, type Source } from './installation.js';
+import { withParticipants } from './participants.js';
 import type { BundleRecord, Revision, Settings } from './records.js';
 import {
+  isDeclared,
   isStartable,
+  markWaiting,
   resume,
   rewiringClosure,
   runningAmong,
@@ -38,7 +42,11 @@ export interface ChangeResult {
   readonly restarted: readonly Bundle[];
 }
 
-export async function applyChange(core: Core, change: Change, options: ChangeOptions): Promise<ChangeResult> {
+export async function applyChange(
+  core: Core,
+  change: Change<Source>,
+  options: ChangeOptions,
+): Promise<ChangeResult> {
   const { dryRun = false, tolerate = 'nothing' } = options;
   const staged = await stageChange(core, change);
   try {
@@ -46,7 +54,10 @@ export async function applyChange(core: Core, change: Change, options: ChangeOpt
     const records = rewiringClosure(core, seedsOf(core, staged));
     const running = runningAmong(records);
     const plan = await planChange(core, staged, { records, running }, tolerate);
-    if (!dryRun) await new Transaction(core, staged, tolerate).run(records, plan);
+    if (!dryRun)
+      await withParticipants(core, running.keys(), () =>
+        new Transaction(core, staged, tolerate).run(records, plan),
+      );
     return {
       installed: dryRun ? [] : staged.installs.map(({ bundle }) => bundle),
       restarted: [...running.keys()]
@@ -54,9 +65,22 @@ export async function applyChange(core: Core, change: Change, options: ChangeOpt
         .map(({ bundle }) => bundle),
     };
   } finally {
-    // The store keeps what was committed.
     await discardStaged(core, staged);
   }
+}
+
+/** Replaces a bundle with the revision that it had before. */
+export async function rollBackBundle(core: Core, record: BundleRecord): Promise<void> {
+  requireReplaceable(record, 'rolled back');
+  const { previous } = record.settings;
+  if (!previous || previous.damage) {
+    const reason = previous
+      ? `its earlier revision is damaged (${previous.damage})`
+      : 'it has had no other revision';
+    throw new KeelsonError('BUNDLE_UNSUPPORTED', `${record.label} cannot be rolled back: ${reason}.`);
+  }
+  const source = new Prepared({ revision: previous, description: describeBundle(previous.headers) });
+  await applyChange(core, { replace: [[record.bundle, source]] }, {});
 }
 
 /** Carries out a planned change. The store learns of it last, so a crash leaves the state before it. */
@@ -165,13 +189,13 @@ class Transaction {
     const { installs, replacements } = this.#change;
     const due = new Map(running);
     for (const record of [...replacements.keys(), ...installs]) {
-      const { autostart } = record.settings;
-      if (!due.has(record) && autostart !== 'stopped') due.set(record, autostart === 'declared');
+      if (!due.has(record) && record.settings.autostart !== 'stopped') due.set(record, isDeclared(record));
     }
     const start = this.#tolerance === 'stranding' ? activateOrReport : activate;
     for (const record of startOrder(core, [...due.keys()])) {
-      if (record.state === 'RESOLVED' && isStartable(core, record))
-        await start(core, record, due.get(record)!);
+      if (!isStartable(core, record)) continue;
+      if (record.state === 'INSTALLED') markWaiting(core, record);
+      else if (record.state === 'RESOLVED') await start(core, record, due.get(record)!);
     }
   }
 

@@ -132,9 +132,9 @@ export class Wirings {
 
   /** Deletes a revision's files, unless the store's records or running code still need them. */
   async discardFiles(record: BundleRecord, stored: StoredRevision | undefined): Promise<void> {
-    if (stored && ![...record.retired].some((revision) => revision.stored === stored)) {
+    const inUse = record.state === 'UNINSTALLED' ? [...record.retired] : record.revisions;
+    if (stored && !inUse.some((revision) => revision.stored?.key === stored.key))
       await this.#store.discard(stored);
-    }
   }
 
   #usersOf(revision: Revision): Revision[] {

@@ -39,6 +39,8 @@ export interface Bundle {
   readonly persistentlyStarted: boolean;
   /** Whether other bundles still use an earlier revision of it, until a refresh. */
   readonly removalPending: boolean;
+  /** The version that `rollback` would bring back. */
+  readonly previousVersion: Version | undefined;
   /** When it was last installed, updated or uninstalled, in milliseconds since the epoch. */
   readonly lastModified: number;
   /** Present while it is starting, active or stopping. */
@@ -61,6 +63,8 @@ export interface Bundle {
   update(source?: BundleSource): Promise<void>;
   /** Importers follow to the new revision, or everything is rolled back. */
   replace(source: BundleSource): Promise<void>;
+  /** Replaces it with the revision that it had before, which the present one then becomes. */
+  rollback(): Promise<void>;
   setStartLevel(level: number): Promise<void>;
   /** Imports as the bundle's own code would; `./x.js` is from its root. */
   import<T = Record<string, unknown>>(specifier: string): Promise<T>;
@@ -70,6 +74,8 @@ export interface Bundle {
   findEntries(folder: string, pattern?: string, recurse?: boolean): Promise<URL[]>;
   /** A file as the bundle sees it: from the exporter if it lies in an imported package. */
   getResource(path: string): Promise<URL | undefined>;
+  /** `shop.cart 2.0.0 (bundle 7)` */
+  toString(): string;
 }
 
 export interface BundleEvent {

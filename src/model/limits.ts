@@ -8,6 +8,8 @@ export interface Limits {
   readonly entries: number;
   /** Bytes of a manifest, a bundle's package.json or a descriptor. */
   readonly descriptorSize: number;
+  /** Milliseconds that a download may take. */
+  readonly downloadTime: number;
 }
 
 const MIB = 1024 * 1024;
@@ -17,6 +19,7 @@ export const DEFAULT_LIMITS: Limits = {
   unpackedSize: 2048 * MIB,
   entries: 200_000,
   descriptorSize: 16 * MIB,
+  downloadTime: 300_000,
 };
 
 /** Depth of a filter or an XML document. It keeps recursive readers within the stack. */
