@@ -2,14 +2,22 @@ import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { codeOf, KeelsonError } from '../model/errors.js';
-import { CodeStore, readSource, unitOf } from './code-store.js';
+import { CodeStore, unitOf } from './code-store.js';
 import type { Unit } from './code-store.js';
 import { CommonJs } from './commonjs.js';
 import { requireCycle } from './evaluate.js';
-import { attributesOf, importProblem, isJson, parseJson, readDataUrl, syntaxOf } from './formats.js';
+import {
+  attributesOf,
+  importProblem,
+  isJson,
+  parseJson,
+  readDataUrl,
+  readSource,
+  syntaxOf,
+} from './formats.js';
 import type { Attributes } from './formats.js';
 import { importGraph, requireGraph } from './graph.js';
-import { Hooks } from './hooks.js';
+import { Hooks, ModuleHooks } from './hooks.js';
 import type { DynamicImport } from './hooks.js';
 import { Lookup } from './lookup.js';
 import type { Found, Importer } from './lookup.js';
@@ -49,8 +57,11 @@ export class BundleModules implements ModuleHome {
   constructor(wiring: LoaderWiring, cacheFile: string | undefined) {
     const roots = wiring.roots.map((root) => path.resolve(root));
     this.#wiring = wiring;
-    this.code = new CodeStore(cacheFile, roots);
-    this.files = new OwnFiles(roots, (file) => this.code.get(file) !== undefined);
+    this.code = new CodeStore(cacheFile, roots, (file) => {
+      const syntax = syntaxOf(file, (folder) => this.files.tree.scopeOf(folder)?.type);
+      return translate(readSource(file), syntax, file, wiring.label);
+    });
+    this.files = new OwnFiles(roots, (file) => this.code.has(file));
     this.#lookup = new Lookup(wiring, this.files, this);
   }
 
@@ -95,7 +106,7 @@ export class BundleModules implements ModuleHome {
     if (file === 'node:module') return commonJs.moduleView;
     this.checkAlive(file);
     const isData = isJson(file) || file.endsWith('.node');
-    if (!isData && !commonJs.cache[file] && this.#unitOf(file).facts.shape) {
+    if (!isData && !commonJs.cache[file] && this.code.isModule(file)) {
       // Outside the cache until it is done, so that a cycle is an error and not an empty object.
       const exports = requireGraph(this.recordOf(file, ''));
       return commonJs.load(file, parent, (module) => (module.exports = exports));
@@ -106,9 +117,8 @@ export class BundleModules implements ModuleHome {
   addExportNames(file: string, names: Set<string>, visited: Set<string>): void {
     if (visited.has(file) || !path.isAbsolute(file) || isJson(file) || file.endsWith('.node')) return;
     visited.add(file);
-    const unit = this.#unitOf(file);
-    if (unit.facts.shape) return;
-    const { exports, reexports } = this.code.lex(file, unit);
+    if (this.code.isModule(file)) return;
+    const { exports, reexports } = this.code.lex(file);
     for (const name of exports) names.add(name);
     for (const specifier of reexports) {
       try {
@@ -147,16 +157,9 @@ export class BundleModules implements ModuleHome {
     return home === this || !source ? undefined : () => home.notifyUse(packageName);
   }
 
-  #unitOf(file: string): Unit {
-    const known = this.code.get(file);
-    if (known) return known;
-    const syntax = syntaxOf(file, (folder) => this.files.tree.scopeOf(folder)?.type);
-    return this.code.translate(file, syntax, this.#wiring.label);
-  }
-
-  #compile(unit: Unit, name: string, live: readonly number[], cached: boolean): unknown {
+  #compile(unit: Unit, name: string, live: readonly number[], file: string | undefined): unknown {
     if (unit.facts.getsBuiltins) this.#commonJs.watchCreateRequire();
-    return this.code.compile(unit, name, live, cached);
+    return this.code.compile(unit, name, live, file);
   }
 
   #run(module: NodeJS.Module): void {
@@ -166,7 +169,7 @@ export class BundleModules implements ModuleHome {
     } else if (filename.endsWith('.node')) {
       process.dlopen(module, path.toNamespacedPath(filename));
     } else {
-      const code = this.#compile(this.#unitOf(filename), filename, [], true) as CommonJsCode;
+      const code = this.#compile(this.code.get(filename), filename, [], filename) as CommonJsCode;
       const dynamicImport = this.#dynamicImport({ folder, name: filename });
       const body = code(new Hooks(dynamicImport), dynamicImport);
       body.call(
@@ -194,17 +197,21 @@ export class BundleModules implements ModuleHome {
           : this.exportsOf(file, undefined);
       return new ValueModule(url, () => value);
     }
-    const unit = isData ? unitOf(translate(readDataUrl(file), 'module', file, label)) : this.#unitOf(file);
-    if (!unit.facts.shape) return this.#createCommonJsRecord(file, url);
+    if (!isData && !this.code.isModule(file)) return this.#createCommonJsRecord(file, url);
 
+    const unit = isData ? unitOf(translate(readDataUrl(file), 'module', file, label)) : this.code.get(file);
     const importer = { folder: isData ? this.files.roots[0]! : path.dirname(file), name: file };
-    return new SourceModule(url, unit.facts.shape, {
+    return new SourceModule(url, unit.facts.shape!, {
       label,
-      request: ([specifier, attributes]) => this.#request(specifier, importer, attributes),
-      compile: (live) => this.#compile(unit, url, live, !isData && !suffix),
-      createMeta: () => this.#createMeta(url, importer),
-      dynamicImport: this.#dynamicImport(importer),
+      request: (request) => this.#request(request[0], importer, request[1]),
+      compile: (live) => this.#compile(unit, url, live, isData || suffix ? undefined : file),
+      hooks: this.#createHooks(url, importer),
     });
+  }
+
+  /** A method of its own, so that the hooks, which last, do not hold the unit. */
+  #createHooks(url: string, importer: Required<Importer>): ModuleHooks {
+    return new ModuleHooks(this.#dynamicImport(importer), () => this.#createMeta(url, importer));
   }
 
   #createCommonJsRecord(file: string, url: string): ModuleRecord {

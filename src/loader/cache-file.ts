@@ -4,7 +4,7 @@ import { rename, rm, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 
 /** Raise it whenever the layout or the rewritten code changes. */
-const FORMAT = 2;
+const FORMAT = 3;
 const HEADER_BYTES = 8;
 
 /** Facts as JSON, and byte strings that are not decoded until they are needed. */
@@ -43,9 +43,8 @@ export function readCacheFile<Facts>(file: string, roots: readonly string[]): Ma
     let offset = HEADER_BYTES + bytes.readUInt32LE(4);
     const index = JSON.parse(bytes.toString('utf8', HEADER_BYTES, offset)) as Index<Facts>;
     if (index.stamp !== stampOf(roots)) return entries;
-    for (const [key, facts, lengths] of index.entries) {
-      entries.set(key, { facts, parts: lengths.map((length) => bytes.subarray(offset, (offset += length))) });
-    }
+    const next = (length: number): Buffer => bytes.subarray(offset, (offset += length));
+    for (const entry of index.entries) entries.set(entry[0], { facts: entry[1], parts: entry[2].map(next) });
     return entries;
   } catch {
     return new Map();

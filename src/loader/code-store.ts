@@ -1,16 +1,15 @@
-import { readFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import type { Script } from 'node:vm';
 import { readCacheFile, writeCacheFile } from './cache-file.js';
-import type { CacheEntry } from './cache-file.js';
 import { compile, withoutCompilationCache } from './compile.js';
+import { readSource } from './formats.js';
 import { withLiveImports } from './shape.js';
 import type { ModuleShape, Site, Translation } from './shape.js';
 import { forgetSourceMap, useSourceMap } from './source-maps.js';
-import { lexExports, translate } from './translate.js';
-import type { LexedExports, Syntax } from './translate.js';
+import { lexExports } from './translate.js';
+import type { LexedExports } from './translate.js';
 
-export interface Facts {
+interface Facts {
   /** Absent for CommonJS. */
   readonly shape?: ModuleShape;
   /** Whether it may reach `node:module` behind the loader's back. */
@@ -22,14 +21,20 @@ export interface Facts {
 }
 
 /** A translated file. Its parts are the code, the sites as JSON, and V8's code cache if there is one. */
-export interface Unit extends CacheEntry<Facts> {
+export interface Unit {
+  readonly facts: Facts;
   parts: readonly Buffer[];
+  /** Set if it was needed again after it had been let go. */
+  readonly isKept?: true;
 }
 
-export function readSource(file: string): string {
-  const text = readFileSync(file, 'utf8');
-  return text.startsWith('\uFEFF') ? text.slice(1) : text;
+/** What is remembered of a unit that has been compiled and let go. */
+interface Summary {
+  readonly isModule: boolean;
+  readonly lexed?: LexedExports;
 }
+
+const OF_A_MODULE: Summary = { isModule: true };
 
 export function unitOf({ code, shape, sites }: Translation): Unit {
   return {
@@ -42,57 +47,79 @@ export function unitOf({ code, shape, sites }: Translation): Unit {
   };
 }
 
-/** One revision's translated and compiled code, kept in its cache file. */
+/** One revision's translated and compiled code. What has been compiled and saved stays only on disk. */
 export class CodeStore {
   readonly #cacheFile: string | undefined;
   readonly #roots: readonly string[];
+  readonly #translate: (file: string) => Translation;
   #loaded: Map<string, Unit> | undefined;
-  /** Scripts that V8 had no code cache for. It is made on saving, to include the functions that ran. */
-  readonly #fresh = new Map<Unit, { readonly script: Script; readonly variant: string }>();
+  readonly #released = new Map<string, Summary>();
+  /** V8's code cache is made on saving, so that it includes the functions that have run. */
+  readonly #unsaved = new Map<string, { readonly script: Script; readonly variant: string } | undefined>();
   readonly #mapped: string[] = [];
-  #changed = false;
-  #saving = Promise.resolve();
+  #saving: Promise<void> | undefined;
+  #isCleared = false;
 
-  constructor(cacheFile: string | undefined, roots: readonly string[]) {
+  constructor(
+    cacheFile: string | undefined,
+    roots: readonly string[],
+    translate: (file: string) => Translation,
+  ) {
     this.#cacheFile = cacheFile;
     this.#roots = roots;
+    this.#translate = translate;
   }
 
   get #units(): Map<string, Unit> {
-    return (this.#loaded ??= this.#cacheFile
-      ? readCacheFile<Facts>(this.#cacheFile, this.#roots)
-      : new Map());
+    return (this.#loaded ??= this.#read());
   }
 
-  get(file: string): Unit | undefined {
-    return this.#units.get(file);
+  /** Whether this is known to be the real path of a file, with no look at the disk. */
+  has(file: string): boolean {
+    return this.#units.has(file) || this.#released.has(file);
   }
 
-  translate(file: string, syntax: Syntax, label: string): Unit {
-    const unit = unitOf(translate(readSource(file), syntax, file, label));
+  get(file: string): Unit {
+    const known = this.#units.get(file);
+    if (known) return known;
+    const wasReleased = this.#released.delete(file);
+    const saved = wasReleased ? this.#read().get(file) : undefined;
+    const fresh = saved ?? unitOf(this.#translate(file));
+    if (!saved) this.#markUnsaved(file);
+    // The copies let go of the rest of the cache file.
+    const unit: Unit = wasReleased
+      ? { facts: fresh.facts, parts: fresh.parts.map((part) => Buffer.from(part)), isKept: true }
+      : fresh;
     this.#units.set(file, unit);
-    this.#changed = true;
     return unit;
   }
 
-  lex(file: string, { facts }: Unit): LexedExports {
-    if (!facts.lexed) this.#changed = true;
-    return (facts.lexed ??= lexExports(readSource(file)));
+  isModule(file: string): boolean {
+    return this.#released.get(file)?.isModule ?? this.get(file).facts.shape !== undefined;
   }
 
-  /** The unit's function. `cached` must be false unless `name` is the one that the unit always has. */
-  compile(unit: Unit, name: string, live: readonly number[], cached: boolean): unknown {
-    const [text, sites, compiled] = unit.parts;
-    let code = text!.toString();
-    if (live.length > 0) code = withLiveImports(code, JSON.parse(sites!.toString()) as Site[], live);
+  lex(file: string): LexedExports {
+    const known = this.#released.get(file)?.lexed ?? this.get(file).facts.lexed;
+    if (known) return known;
+    this.#markUnsaved(file);
+    return (this.get(file).facts.lexed = lexExports(readSource(file)));
+  }
+
+  /** The unit's function. Give its `file` only if `name` is the one that the unit always has in stacks. */
+  compile(unit: Unit, name: string, live: readonly number[], file: string | undefined): unknown {
+    const { facts, parts } = unit;
+    let code = parts[0]!.toString();
+    if (live.length > 0) code = withLiveImports(code, JSON.parse(parts[1]!.toString()) as Site[], live);
     const variant = live.join();
-    const cachedData = cached && unit.facts.variant === variant ? compiled : undefined;
+    const cachedData = file && facts.variant === variant ? parts[2] : undefined;
     const script = compile(code, name, cachedData);
-    if (cached && this.#cacheFile && (!cachedData || script.cachedDataRejected)) {
-      this.#fresh.set(unit, { script, variant });
-      this.#changed = true;
+    if (file && this.#cacheFile && (!cachedData || script.cachedDataRejected)) {
+      this.#units.set(file, unit);
+      this.#unsaved.set(file, { script, variant });
+    } else if (file) {
+      this.#release(file, unit);
     }
-    if (unit.facts.hasSourceMap && process.sourceMapsEnabled) {
+    if (facts.hasSourceMap && process.sourceMapsEnabled) {
       this.#mapped.push(name);
       useSourceMap(name);
     }
@@ -100,35 +127,54 @@ export class CodeStore {
   }
 
   save(): Promise<void> {
-    const file = this.#cacheFile;
-    if (!file || !this.#changed) return this.#saving;
-    this.#changed = false;
-    withoutCompilationCache(() => {
-      for (const [unit, { script, variant }] of this.#fresh) {
-        unit.parts = [...unit.parts.slice(0, 2), script.createCachedData()];
-        unit.facts.variant = variant;
-      }
-    });
-    this.#fresh.clear();
-    const units = this.#units;
-    this.#saving = this.#saving
-      .then(async () => {
-        // Once cleared, the revision may be deleted at any moment, and its cache must not outlive it.
-        if (this.#loaded !== units) return;
-        await writeCacheFile(file, this.#roots, units);
-        if (this.#loaded !== units) await rm(file, { force: true });
-      })
-      .catch(() => {
-        // The cache only saves time, so a full disk is no failure; the next save tries again.
-        this.#changed = this.#loaded === units;
-      });
-    return this.#saving;
+    return (this.#saving = Promise.resolve(this.#saving).then(() => this.#write()));
   }
 
   clear(): void {
     for (const name of this.#mapped.splice(0)) forgetSourceMap(name);
+    this.#isCleared = true;
     this.#loaded = new Map();
-    this.#fresh.clear();
-    this.#changed = false;
+    this.#released.clear();
+    this.#unsaved.clear();
+  }
+
+  #read(): Map<string, Unit> {
+    return this.#cacheFile ? readCacheFile<Facts>(this.#cacheFile, this.#roots) : new Map();
+  }
+
+  #markUnsaved(file: string): void {
+    if (this.#cacheFile && !this.#unsaved.has(file)) this.#unsaved.set(file, undefined);
+  }
+
+  #release(file: string, { facts, isKept }: Unit): void {
+    if (isKept || this.#unsaved.has(file) || this.#isCleared) return;
+    this.#units.delete(file);
+    this.#released.set(file, facts.shape ? OF_A_MODULE : { isModule: false, lexed: facts.lexed });
+  }
+
+  async #write(): Promise<void> {
+    if (this.#unsaved.size === 0 || this.#isCleared) return;
+    const cacheFile = this.#cacheFile!;
+    const units = this.#units;
+    const changed = [...this.#unsaved];
+    this.#unsaved.clear();
+    try {
+      withoutCompilationCache(() => {
+        for (const [file, compiled] of changed) {
+          if (!compiled) continue;
+          const unit = units.get(file)!;
+          unit.parts = [...unit.parts.slice(0, 2), compiled.script.createCachedData()];
+          unit.facts.variant = compiled.variant;
+        }
+      });
+      const all = new Map([...(this.#released.size > 0 ? this.#read() : []), ...units]);
+      await writeCacheFile(cacheFile, this.#roots, all);
+      // The revision may have been deleted meanwhile, and its cache must not outlive it.
+      if (this.#isCleared) await rm(cacheFile, { force: true });
+      for (const [file, compiled] of changed) if (compiled) this.#release(file, all.get(file)!);
+    } catch {
+      // The cache only saves time, so a full disk is no failure; the next save tries again.
+      for (const [file] of changed) this.#markUnsaved(file);
+    }
   }
 }

@@ -3,7 +3,7 @@ import { realpathSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { codeOf, KeelsonError, messageOf } from '../model/errors.js';
-import { readSource } from './code-store.js';
+import { readSource } from './formats.js';
 import { resolveExports } from './package-maps.js';
 import type { Mode } from './specifiers.js';
 
@@ -33,6 +33,10 @@ export function isInside(folder: string, file: string): boolean {
 
 /** Where a path or `file:` URL leads from `folder`. For `import` it is a URL, with escapes and a query. */
 export function targetOf(folder: string, specifier: string, mode: Mode): Target {
+  // The commonest kind of all needs no normalising.
+  if (/^\.\/\w[\w.-]*$/.test(specifier) && !folder.endsWith(path.sep)) {
+    return { file: folder + path.sep + specifier.slice(2), suffix: '' };
+  }
   if (mode === 'require' || /^\.[\w./@-]*$/.test(specifier)) {
     const isFolder = /(?:^|\/)\.{0,2}$/.test(specifier);
     return { file: path.resolve(folder, specifier) + (isFolder ? path.sep : ''), suffix: '' };

@@ -1,4 +1,5 @@
 // What kind of module a file or data: URL is, and whether an import's attributes agree.
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { syntaxError } from './translate.js';
@@ -29,6 +30,11 @@ export function syntaxOf(file: string, typeAt: (folder: string) => unknown): Syn
   if (extension === '.cjs') return 'commonjs';
   const type = IMPORTABLE.has(extension) ? typeAt(path.dirname(file)) : undefined;
   return type === 'module' || type === 'commonjs' ? type : 'detect';
+}
+
+export function readSource(file: string): string {
+  const text = readFileSync(file, 'utf8');
+  return text.startsWith('\uFEFF') ? text.slice(1) : text;
 }
 
 export function isJson(file: string): boolean {

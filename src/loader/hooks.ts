@@ -1,4 +1,5 @@
 // What rewritten code calls as it runs.
+import { NONE } from './records.js';
 import type { Namespace } from './records.js';
 import { withLiveImports } from './shape.js';
 import { rewriteScript } from './translate.js';
@@ -8,13 +9,12 @@ export type DynamicImport = (specifier: unknown, options?: unknown) => Promise<N
 
 // oxlint-disable-next-line no-eval -- Bundles' own calls of eval are passed on to it.
 const globalEval = eval;
-const NONE: readonly number[] = [];
 
 /** For CommonJS, and for code that is compiled from a string. */
 export class Hooks {
   readonly dynamicImport: DynamicImport;
   /** The imports whose variables hold readers. */
-  live = NONE;
+  live: readonly number[] = NONE;
 
   constructor(dynamicImport: DynamicImport) {
     this.dynamicImport = dynamicImport;

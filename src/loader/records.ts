@@ -26,13 +26,15 @@ export type Use = () => Promise<void> | undefined;
 
 export type Namespace = Record<string, unknown>;
 
+export const NONE: readonly never[] = [];
+
 /** A node of the module graph. The evaluation fields are those of ECMAScript's Cyclic Module Record. */
 export abstract class ModuleRecord {
   readonly url: string;
   status: Status = 'unlinked';
-  dependencies: readonly ModuleRecord[] = [];
+  dependencies: readonly ModuleRecord[] = NONE;
   /** The other bundles that this module imports from. */
-  uses: readonly Use[] = [];
+  uses: readonly Use[] = NONE;
   hasTopLevelAwait = false;
   failure: { readonly error: unknown } | undefined;
   ancestorIndex = 0;

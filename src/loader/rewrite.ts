@@ -49,7 +49,7 @@ class Rewriter {
   readonly #imports = new Map<string, Imported>();
   /** The exported names of each local name. */
   readonly #exports = new Map<string, string[]>();
-  readonly #reexports: [string, ...Imported][] = [];
+  readonly #reexports: [string, Imported][] = [];
   readonly #stars: number[] = [];
   readonly #functions = new Set<string>();
   readonly #constants = new Set<string>();
@@ -75,7 +75,7 @@ class Rewriter {
       case 'ExportDefaultDeclaration':
         return this.#exportDefault(node);
       case 'ExportAllDeclaration':
-        if (node.exported) this.#reexports.push([nameOf(node.exported), this.#request(node), null]);
+        if (node.exported) this.#reexports.push([nameOf(node.exported), [this.#request(node), null]]);
         else this.#stars.push(this.#request(node));
         return this.#edits.replace(node.start, node.end, ';');
       case 'FunctionDeclaration':
@@ -97,7 +97,7 @@ class Rewriter {
     );
 
     for (const [local, imported] of this.#imports) {
-      for (const name of this.#exports.get(local) ?? []) this.#reexports.push([name, ...imported]);
+      for (const name of this.#exports.get(local) ?? []) this.#reexports.push([name, imported]);
       this.#exports.delete(local);
     }
     const stabilityOf = this.#stabilities(findings);
@@ -114,8 +114,13 @@ class Rewriter {
       shape: {
         requests: this.#requests,
         imports: [...this.#imports.values()],
-        variables: [...this.#exports].map(([local, names]) => [stabilityOf(local), ...names]),
-        reexports: this.#reexports,
+        variables: [...this.#exports.keys()].map(stabilityOf),
+        exports: [
+          ...[...this.#exports.values()].flatMap((names, index) =>
+            names.map((name) => [name, index] as const),
+          ),
+          ...this.#reexports,
+        ],
         stars: this.#stars,
         hasTopLevelAwait: findings.hasTopLevelAwait,
       },
@@ -168,7 +173,7 @@ class Rewriter {
     const request = node.source ? this.#request(node) : undefined;
     for (const { local, exported } of node.specifiers) {
       if (request === undefined) this.#export(nameOf(local), nameOf(exported));
-      else this.#reexports.push([nameOf(exported), request, nameOf(local)]);
+      else this.#reexports.push([nameOf(exported), [request, nameOf(local)]]);
     }
   }
 

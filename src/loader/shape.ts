@@ -11,8 +11,9 @@ export interface ModuleShape {
   readonly requests: readonly Request[];
   readonly imports: readonly Imported[];
   /** The exported variables, in the order in which the code hands over their readers. */
-  readonly variables: readonly (readonly [stability: Stability, ...exportNames: string[]])[];
-  readonly reexports: readonly (readonly [exportName: string, ...from: Imported])[];
+  readonly variables: readonly Stability[];
+  /** Each export is the variable at an index, or another module's. */
+  readonly exports: readonly (readonly [name: string, from: number | Imported])[];
   /** The requests of `export *`. */
   readonly stars: readonly number[];
   readonly hasTopLevelAwait: boolean;
