@@ -253,7 +253,7 @@ test('10,000 contexts that each install the next from a step overflow no stack',
   const controller = new Controller();
   const spawn = (index) => {
     const actions = {
-      enter: () => void (index < 10_000 && spawn(index + 1)),
+      enter: () => index < 10_000 && spawn(index + 1),
       leave: () => index < 10_000 && controller.uninstall(controller.get(`c${index + 1}`)),
     };
     return controller.install({ name: `c${index}`, states: PRESENCE_STATES, actions });

@@ -1,0 +1,127 @@
+import type { Context, Dependency, Hold, Key } from '../../kernel/context.js';
+import type { Controller } from '../../kernel/controller.js';
+import type { SetMap } from '../../kernel/set-map.js';
+import { BEAN_STATES } from '../../kernel/states.js';
+import type { BundleContext } from '../../model/contract.js';
+import { type KeelsonError, quote } from '../../model/errors.js';
+import type { ClassSpace } from '../classes/class-space.js';
+import type { Replace } from '../metadata/replace.js';
+import type { MetadataRepository } from '../metadata/repository.js';
+import { pathOf, type ScopeKey, scopeOf, type ScopePath } from '../metadata/scopes.js';
+import { mistake, type Place } from '../metadata/source.js';
+import type { BeanState, Class, Located, NamedBean, TypeRef } from '../metadata/types.js';
+
+/** What all the beans of a kernel share. */
+export interface Container {
+  readonly controller: Controller;
+  readonly replace: Replace;
+  readonly repository: MetadataRepository;
+  /** The names that the kernel's `classes` gives each class. */
+  readonly classNames: SetMap<Class, string>;
+  readonly watchers: SetMap<Key, Watcher>;
+  /** The beans with advice or life-cycle callbacks, in whatever state. */
+  readonly aspects: Set<Bean>;
+  /** By scope path: the beans in the scopes below it. */
+  readonly below: SetMap<string, Bean>;
+}
+
+/** What the beans of one deployment share. */
+export interface Environment {
+  readonly container: Container;
+  readonly classes: ClassSpace;
+  readonly owner: unknown;
+  readonly bundleContext: BundleContext | undefined;
+}
+
+/** Hears of the beans that provide a key, as they enter or leave one level. */
+export interface Watcher {
+  readonly level: number;
+  notify(bean: Bean, arriving: boolean): unknown;
+}
+
+/** A dependency that one piece of metadata gave rise to. */
+export interface Link {
+  readonly dependency: Dependency;
+  readonly hold: Hold;
+}
+
+/** It may return a promise. */
+export type Undo = () => unknown;
+
+export function levelOf(state: BeanState): number {
+  return BEAN_STATES.levelOf(state);
+}
+
+/** The state of one bean, and the `target` of its context. */
+export class Bean {
+  readonly declared: NamedBean;
+  readonly environment: Environment;
+  readonly container: Container;
+  readonly scope: ScopeKey;
+  readonly path: ScopePath;
+  /** With annotations and decorators applied. */
+  metadata: NamedBean;
+  context!: Context;
+  classes: ClassSpace;
+  type: Class | undefined;
+  object: unknown;
+  /** The last level whose own work is done. Its installs and callbacks run before the controller moves it. */
+  level = 0;
+  /** The last level that watchers have been told of. */
+  offered = 0;
+  readonly links = new Map<object, Link>();
+  /** By level: what to do, last first, when that level is left. */
+  readonly undos: (Undo[] | undefined)[] = [];
+  /** What has to outlive one step, by the metadata that it belongs to. */
+  notes: Map<object, unknown> | undefined;
+  /** The aspects that were found to apply to it. */
+  aspects: readonly object[] | undefined;
+
+  constructor(declared: NamedBean, metadata: NamedBean, environment: Environment) {
+    this.declared = declared;
+    this.metadata = metadata;
+    this.environment = environment;
+    this.container = environment.container;
+    this.classes = environment.classes;
+    this.scope = scopeOf(metadata.annotations ?? []);
+    this.path = pathOf(this.scope);
+  }
+
+  static of(context: Context | undefined): Bean | undefined {
+    return context?.target instanceof Bean ? context.target : undefined;
+  }
+
+  get name(): string {
+    return this.declared.name;
+  }
+
+  get label(): string {
+    return `bean ${quote(this.name)}${this.path.length > 0 ? ` of ${this.path.join('').slice(0, -1)}` : ''}`;
+  }
+
+  onLeave(level: number, undo: Undo): void {
+    (this.undos[level] ??= []).push(undo);
+  }
+
+  /** The context that the dependency of this piece of metadata holds, if it found one. */
+  held(item: object): Context | undefined {
+    return this.links.get(item)?.hold.targets[0];
+  }
+
+  at(item: Located | undefined): Place {
+    return { name: this.name, source: item?.source ?? this.declared.source };
+  }
+
+  mistake(code: string, item: Located | undefined, problem: string, options?: ErrorOptions): KeelsonError {
+    return mistake(code, this.at(item), undefined, problem, options);
+  }
+
+  requireClass(reference: TypeRef, item: Located | undefined): Class {
+    return this.classes.require(reference, this.declared, item?.source);
+  }
+
+  /** Logs an error that must not stop what is going on. */
+  report(error: unknown): void {
+    this.container.controller.report(error, this.context, BEAN_STATES.nameOf(this.level));
+  }
+}
