@@ -29,6 +29,7 @@ import type { Mode } from './specifiers.js';
 import { translate } from './translate.js';
 import { BuiltinModule, ValueModule } from './value-module.js';
 import { visibleRecord } from './visibility.js';
+import { StandIns } from './watch.js';
 import type { LoaderWiring, ModuleHome } from './wiring.js';
 
 type CommonJsCode = (hooks: Hooks, dynamicImport: DynamicImport) => (...parameters: unknown[]) => void;
@@ -50,6 +51,7 @@ export class BundleModules implements ModuleHome {
   readonly code: CodeStore;
   readonly #wiring: LoaderWiring;
   readonly #lookup: Lookup;
+  readonly #standIns: StandIns;
   readonly #records = new Map<string, ModuleRecord>();
   #createdCommonJs: CommonJs | undefined;
   #disposed = false;
@@ -57,6 +59,7 @@ export class BundleModules implements ModuleHome {
   constructor(wiring: LoaderWiring, cacheFile: string | undefined) {
     const roots = wiring.roots.map((root) => path.resolve(root));
     this.#wiring = wiring;
+    this.#standIns = new StandIns(wiring.watcher);
     this.code = new CodeStore(cacheFile, roots, (file) => {
       const syntax = syntaxOf(file, (folder) => this.files.tree.scopeOf(folder)?.type);
       return translate(readSource(file), syntax, file, wiring.label);
@@ -70,6 +73,7 @@ export class BundleModules implements ModuleHome {
       find: (specifier, importer) => this.find(specifier, importer, 'require'),
       handOut: (found) => this.#lookup.handOut(found),
       useOf: (found) => this.#useOf(found),
+      standIn: (found, importer) => this.#standIns.forModule(found.file, importer.name),
     }));
   }
 
@@ -91,6 +95,8 @@ export class BundleModules implements ModuleHome {
   ): ModuleRecord {
     const problem = importProblem(found.file, attributes);
     if (problem) throw this.#lookup.failure(problem, specifier, importer);
+    const standIn = this.#standIns.forModule(found.file, importer.name);
+    if (standIn) return new BuiltinModule(found.file, standIn);
     const record = found.home.recordOf(found.file, found.suffix);
     return found.visibility ? visibleRecord(record, found.visibility) : record;
   }
@@ -159,7 +165,7 @@ export class BundleModules implements ModuleHome {
 
   #compile(unit: Unit, name: string, live: readonly number[], file: string | undefined): unknown {
     if (unit.facts.getsBuiltins) this.#commonJs.watchCreateRequire();
-    return this.code.compile(unit, name, live, file);
+    return this.#standIns.supply(this.code.compile(unit, name, live, file), unit.facts.watched, name);
   }
 
   #run(module: NodeJS.Module): void {
@@ -169,16 +175,14 @@ export class BundleModules implements ModuleHome {
     } else if (filename.endsWith('.node')) {
       process.dlopen(module, path.toNamespacedPath(filename));
     } else {
-      const code = this.#compile(this.code.get(filename), filename, [], filename) as CommonJsCode;
+      const unit = this.code.get(filename);
+      this.#standIns.note(filename, unit.facts.watched);
+      const code = this.#compile(unit, filename, [], filename) as CommonJsCode;
       const dynamicImport = this.#dynamicImport({ folder, name: filename });
       const body = code(new Hooks(dynamicImport), dynamicImport);
-      body.call(
-        module.exports,
-        module.exports,
-        this.#commonJs.createRequire(module),
-        module,
-        filename,
-        folder,
+      const require = this.#commonJs.createRequire(module);
+      this.#standIns.watcher.evaluate(() =>
+        body.call(module.exports, module.exports, require, module, filename, folder),
       );
     }
   }
@@ -201,8 +205,10 @@ export class BundleModules implements ModuleHome {
 
     const unit = isData ? unitOf(translate(readDataUrl(file), 'module', file, label)) : this.code.get(file);
     const importer = { folder: isData ? this.files.roots[0]! : path.dirname(file), name: file };
+    this.#standIns.note(file, unit.facts.watched);
     return new SourceModule(url, unit.facts.shape!, {
       label,
+      watcher: this.#standIns.watcher,
       request: (request) => this.#request(request[0], importer, request[1]),
       compile: (live) => this.#compile(unit, url, live, isData || suffix ? undefined : file),
       hooks: this.#createHooks(url, importer),

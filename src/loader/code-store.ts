@@ -8,6 +8,7 @@ import type { ModuleShape, Site, Translation } from './shape.js';
 import { forgetSourceMap, useSourceMap } from './source-maps.js';
 import { lexExports } from './translate.js';
 import type { LexedExports } from './translate.js';
+import { watchedNames, withStandIns } from './watch.js';
 
 interface Facts {
   /** Absent for CommonJS. */
@@ -15,6 +16,8 @@ interface Facts {
   /** Whether it may reach `node:module` behind the loader's back. */
   readonly getsBuiltins?: true;
   readonly hasSourceMap?: true;
+  /** The globals and built-in modules that it gets stand-ins for. */
+  readonly watched?: readonly string[];
   lexed?: LexedExports;
   /** The live imports that V8's code was compiled for. */
   variant?: string;
@@ -42,6 +45,7 @@ export function unitOf({ code, shape, sites }: Translation): Unit {
       shape,
       getsBuiltins: code.includes('getBuiltinModule') || undefined,
       hasSourceMap: code.includes('sourceMappingURL=') || undefined,
+      watched: watchedNames(code),
     },
     parts: [Buffer.from(code), Buffer.from(JSON.stringify(sites))],
   };
@@ -105,14 +109,14 @@ export class CodeStore {
     return (this.get(file).facts.lexed = lexExports(readSource(file)));
   }
 
-  /** The unit's function. Give its `file` only if `name` is the one that the unit always has in stacks. */
+  /** What `withStandIns` makes of the unit. Give its `file` only if `name` is the one that it always has in stacks. */
   compile(unit: Unit, name: string, live: readonly number[], file: string | undefined): unknown {
     const { facts, parts } = unit;
     let code = parts[0]!.toString();
     if (live.length > 0) code = withLiveImports(code, JSON.parse(parts[1]!.toString()) as Site[], live);
     const variant = live.join();
     const cachedData = file && facts.variant === variant ? parts[2] : undefined;
-    const script = compile(code, name, cachedData);
+    const script = compile(withStandIns(code, facts.watched), name, cachedData);
     if (file && this.#cacheFile && (!cachedData || script.cachedDataRejected)) {
       this.#units.set(file, unit);
       this.#unsaved.set(file, { script, variant });

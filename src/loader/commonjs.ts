@@ -15,6 +15,7 @@ export interface RequireServices {
   find(specifier: string, importer: Importer): Found;
   handOut(found: Found): void;
   useOf(found: Found): Use | undefined;
+  standIn(found: Found, importer: Importer): unknown;
 }
 
 const { extensions } = createRequire(import.meta.url);
@@ -144,7 +145,7 @@ export class CommonJs implements RequireSource {
     const require = (specifier: unknown): unknown => {
       checkSpecifier(specifier);
       const found = this.#services.find(specifier, importer);
-      const exports = found.home.exportsOf(found.file, module);
+      const exports = this.#services.standIn(found, importer) ?? found.home.exportsOf(found.file, module);
       const use = this.#services.useOf(found);
       if (use) notifyAndGoOn(use);
       return found.visibility ? visibleExports(exports, found.visibility) : exports;

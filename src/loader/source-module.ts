@@ -4,6 +4,7 @@ import { isFinal, ModuleRecord, NONE } from './records.js';
 import type { Asked, Binding, Resolution, Use } from './records.js';
 import type { Imported, ModuleShape, Request } from './shape.js';
 import { syntaxError } from './translate.js';
+import type { Watcher } from './watch.js';
 
 /** What an ES module needs of its loader. */
 export interface ModuleServices {
@@ -12,6 +13,7 @@ export interface ModuleServices {
   /** The rewritten code, in which the imports at these indexes are read through readers. */
   compile(live: readonly number[]): unknown;
   readonly hooks: ModuleHooks;
+  readonly watcher: Watcher;
 }
 
 type Body = Generator<void> | AsyncGenerator<void>;
@@ -95,9 +97,9 @@ export class SourceModule extends ModuleRecord {
 
   override execute(): Promise<unknown> | undefined {
     if (this.lacksImports) this.connect();
-    const { body } = this.#preparation!;
+    const { body, services } = this.#preparation!;
     this.#preparation = undefined;
-    return this.#step(body!);
+    return services.watcher.evaluate(() => this.#step(body!));
   }
 
   exportNames(visited?: Set<ModuleRecord>): Iterable<string> {

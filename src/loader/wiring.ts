@@ -1,5 +1,6 @@
 import type { ModuleRecord } from './records.js';
 import type { Mode } from './specifiers.js';
+import type { Watcher } from './watch.js';
 
 /** An exported package, and who provides it. */
 export interface PackageSource {
@@ -39,6 +40,7 @@ export interface LoaderWiring {
    * `Loader.import`. An import waits for the promise; `require` does not, and ignores its rejection.
    */
   readonly onUse?: (packageName: string | undefined) => Promise<void> | undefined;
+  readonly watcher?: Watcher;
 }
 
 export type Via = 'builtin' | 'keelson' | 'import' | 'require-bundle' | 'own' | 'dynamic';
