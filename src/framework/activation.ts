@@ -64,7 +64,7 @@ export async function deactivate(core: Core, record: BundleRecord): Promise<void
   try {
     if (activator?.stop) await callActivator(core, record, 'stop', () => activator.stop!(session.context));
   } finally {
-    await endSession(record, session);
+    await endSession(core, record, session);
     core.events.bundle('STOPPED', record.bundle);
   }
 }
@@ -78,12 +78,23 @@ export async function deactivateOrReport(core: Core, record: BundleRecord): Prom
   await deactivate(core, record).catch((error: unknown) => core.events.error(record.bundle, error));
 }
 
-async function endSession(record: BundleRecord, session: Session): Promise<void> {
+async function endSession(core: Core, record: BundleRecord, session: Session): Promise<void> {
   session.activator = session.undeployContent = undefined;
   await session.close();
+  releaseLeftovers(core, record);
   record.session = undefined;
   record.inTransition = false;
   record.state = 'RESOLVED';
+}
+
+function releaseLeftovers(core: Core, { revision }: BundleRecord): void {
+  const ledger = revision.loader?.ledger;
+  // What a library's code has set going is for its importers, which can go on using it.
+  const isInUse = (): boolean =>
+    [...core.wirings.resolver.dependentsOf(revision)].some(
+      (user) => user !== revision && user.record.session,
+    );
+  if (ledger && !(ledger.owner.isLibrary && isInUse())) ledger.stop();
 }
 
 async function deployContent(

@@ -16,6 +16,9 @@ export interface Configuration {
   readonly clean: boolean;
   readonly beginningStartLevel: number;
   readonly activatorTimeout: number;
+  /** Under containment, this many uncaught errors within `failureWindow` ms stop a bundle. 0 never does. */
+  readonly failureLimit: number;
+  readonly failureWindow: number;
   readonly limits: Limits;
   /** Where the packages that the host shares are looked for. */
   readonly hostFolders: readonly string[];
@@ -62,6 +65,8 @@ export function readConfiguration(options: FrameworkOptions): Configuration {
     clean: clean === 'onFirstInit',
     beginningStartLevel: wholeNumber('org.osgi.framework.startlevel.beginning', 1, 1),
     activatorTimeout: wholeNumber('keelson.activator.timeout', 60_000, 0, MAX_TIMER_DELAY),
+    failureLimit: wholeNumber('keelson.failure.limit', 5, 0),
+    failureWindow: wholeNumber('keelson.failure.window', 60_000, 1),
     limits: {
       archiveSize: wholeNumber('keelson.limit.archive.size', DEFAULT_LIMITS.archiveSize, 1),
       unpackedSize: wholeNumber('keelson.limit.unpacked.size', DEFAULT_LIMITS.unpackedSize, 1),

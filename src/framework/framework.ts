@@ -4,6 +4,7 @@ import type { Change } from './change.js';
 import { readConfiguration, type FrameworkOptions } from './configuration.js';
 import { operate, type Core } from './core.js';
 import { explainBundle, type Explanation } from './explain.js';
+import { findLeaks, type Leak } from './leaks.js';
 import { originOf, type ModuleOrigin } from './loading.js';
 import { launch, openCore } from './open.js';
 import type { BundleRecord } from './records.js';
@@ -29,6 +30,8 @@ export interface Framework extends AsyncDisposable {
   explain(bundle: Bundle): Explanation;
   /** Which copy of a module a bundle gets, and why. It evaluates nothing. */
   which(bundle: Bundle, specifier: string): Promise<ModuleOrigin>;
+  /** The old revisions that are still in memory. It collects garbage first, which pauses the process. */
+  leaks(): Promise<Leak[]>;
   /** Stops the bundles, the last started first, and frees the storage. */
   stop(): Promise<void>;
 }
@@ -67,6 +70,7 @@ export function frameworkOf(core: Core): Framework {
     apply: (change, options) => operate(core, () => applyChange(core, change, options ?? {})),
     explain: (bundle) => explainBundle(core, core.table.recordOf(bundle)),
     which: async (bundle, specifier) => originOf(core, core.table.recordOf(bundle), specifier),
+    leaks: () => findLeaks(core),
     stop: core.stop,
     [Symbol.asyncDispose]: core.stop,
   };

@@ -1,10 +1,13 @@
 import { HostPackages } from '../loader/host-packages.js';
-import { Loader } from '../loader/loader.js';
+import type { Loader } from '../loader/loader.js';
 import type { LoaderWiring, PackageProvider, PackageSource } from '../loader/wiring.js';
 import { BUNDLE_NAMESPACE, PACKAGE_NAMESPACE } from '../model/capabilities.js';
 import { splitList } from '../model/clauses.js';
+import type { KeelsonError } from '../model/errors.js';
 import type { Offer, Wire } from '../resolver/wiring.js';
+import type { Ledger } from './leftovers.js';
 import type { Revision } from './records.js';
+import { RevisionWatcher, WatchedLoader } from './watched-loader.js';
 import type { Wirings } from './wirings.js';
 
 export interface LoadersOptions {
@@ -13,6 +16,7 @@ export interface LoadersOptions {
   readonly systemRoot: () => string;
   /** Whether the store outlives the process, so that a code cache is worth writing. */
   readonly caching: boolean;
+  readonly warn: (revision: Revision, warning: KeelsonError) => void;
   readonly onUse: (revision: Revision, packageName: string | undefined) => Promise<void> | undefined;
 }
 
@@ -30,12 +34,19 @@ export class Loaders {
   readonly #options: LoadersOptions;
   readonly #host: HostPackages;
   readonly #unsaved = new Set<Revision>();
+  readonly #ledgers = new Set<WeakRef<Ledger>>();
+  readonly #collected = new FinalizationRegistry<WeakRef<Ledger>>((ledger) => this.#ledgers.delete(ledger));
   #timer: NodeJS.Timeout | undefined;
 
   constructor(wirings: Wirings, options: LoadersOptions) {
     this.#wirings = wirings;
     this.#options = options;
     this.#host = new HostPackages(options.hostFolders);
+  }
+
+  /** Those of all revisions whose code is in memory, unloaded ones too. */
+  get ledgers(): Ledger[] {
+    return [...this.#ledgers].flatMap((ledger) => ledger.deref() ?? []);
   }
 
   of(revision: Revision): Loader {
@@ -46,7 +57,8 @@ export class Loaders {
       this.#timer ??= setTimeout(() => void this.saveCaches([...this.#unsaved]), CACHE_DELAY).unref();
     }
     const cacheFile = caching ? revision.stored?.cacheFile : undefined;
-    return (revision.loader = new Loader(this.wiringOf(revision), { cacheFile }));
+    const wiring = this.wiringOf(revision);
+    return (revision.loader = new WatchedLoader(wiring, this.#watch(revision, wiring.roots), { cacheFile }));
   }
 
   async saveCaches(revisions: readonly Revision[]): Promise<void> {
@@ -87,6 +99,25 @@ export class Loaders {
       advise: (name) => resolver.adviseImport(revision, name),
       onUse: revision.description.lazy && ((name) => this.#options.onUse(revision, name)),
     };
+  }
+
+  #watch(revision: Revision, roots: readonly string[]): RevisionWatcher {
+    const { record, description, label } = revision;
+    const exportsPackages = description.capabilities.some(({ namespace }) => namespace === PACKAGE_NAMESPACE);
+    const watcher = new RevisionWatcher({
+      bundle: record.bundle,
+      label,
+      roots,
+      version: description.version.toString(),
+      isLibrary: exportsPackages && description.activator === undefined,
+      keepsLeftovers: description.keepsLeftovers === true,
+      isStarted: () => record.session !== undefined && record.revision === revision,
+      warn: (warning) => this.#options.warn(revision, warning),
+    });
+    const reference = new WeakRef(watcher);
+    this.#ledgers.add(reference);
+    this.#collected.register(watcher, reference);
+    return watcher;
   }
 
   #importsOf(wires: readonly Wire<Revision>[]): Map<string, PackageSource> {

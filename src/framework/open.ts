@@ -79,6 +79,7 @@ function assemble(configuration: Configuration, store: Store, given: Controller 
       hostFolders: configuration.hostFolders,
       systemRoot: () => emptyFolderIn(store),
       caching: configuration.storage !== undefined,
+      warn: ({ record }, error) => events.framework({ type: 'WARNING', bundle: record.bundle, error }),
       onUse: (revision, packageName) => activateOnUse(core, revision, packageName),
     }),
     startLevel: 0,
@@ -116,10 +117,6 @@ async function shutDown(core: Core): Promise<void> {
   core.events.bundle('STOPPING', system.bundle);
   await moveToStartLevel(core, 0);
   core.phase = 'stopped';
-  core.events.framework({ type: 'STOPPED', bundle: system.bundle });
-  system.session!.abort();
-  await system.session!.close();
-  system.state = 'RESOLVED';
 
   const revisions = [...core.table.all(), ...core.wirings.removalPending].flatMap(
     (record) => record.revisions,
@@ -129,5 +126,10 @@ async function shutDown(core: Core): Promise<void> {
     revision.loader?.dispose();
     revision.loader = undefined;
   }
+  // Listeners go last, so that they hear what the revisions left behind.
+  core.events.framework({ type: 'STOPPED', bundle: system.bundle });
+  system.session!.abort();
+  await system.session!.close();
+  system.state = 'RESOLVED';
   await core.store.close();
 }

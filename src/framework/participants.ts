@@ -35,8 +35,16 @@ export async function withParticipants<T>(
         core.events.error(reference.bundle, new KeelsonError('LISTENER_FAILED', message, { cause }));
       });
     let end: (() => void) | undefined;
-    endings.unshift(() => guarded(() => end?.()));
-    await guarded(async () => (end = await context.getService(reference)?.prepare(bundles)));
+    let isOver = false;
+    endings.unshift(() => {
+      isOver = true;
+      return guarded(() => end?.());
+    });
+    await guarded(async () => {
+      end = await context.getService(reference)?.prepare(bundles);
+      // One that ran out of time must still let go of what it holds.
+      if (isOver) end?.();
+    });
     context.ungetService(reference);
   }
   try {

@@ -1,9 +1,9 @@
-import type { Loader } from '../loader/loader.js';
 import type { Bundle, BundleActivator, BundleContext, BundleState } from '../model/contract.js';
 import { nameAndVersion, type BundleDescription } from '../model/description.js';
 import type { Resource } from '../resolver/wiring.js';
 import type { ServiceClient } from '../services/service.js';
 import type { StoredBundle, StoredRevision } from '../store/store.js';
+import type { WatchedLoader } from './watched-loader.js';
 
 /** One installed content of a bundle. */
 export class Revision implements Resource {
@@ -13,7 +13,7 @@ export class Revision implements Resource {
   /** The system bundle has no files. */
   readonly stored: StoredRevision | undefined;
   /** Made when its code is first needed, and dropped with its wiring. */
-  loader: Loader | undefined;
+  loader: WatchedLoader | undefined;
 
   constructor(record: BundleRecord, { description, revision }: Content) {
     this.id = record.id;
@@ -62,7 +62,7 @@ export class BundleRecord {
   settings: Settings;
   state: BundleState = 'INSTALLED';
   session: Session | undefined;
-  /** Why its last start failed. Text, since an error could hold on to the bundle's code. */
+  /** Why its last start failed, or why it was stopped. Text, since an error could hold on to the bundle's code. */
   failure: string | undefined;
 
   /** It was to start and could not yet, usually for want of a wiring. */

@@ -1,6 +1,6 @@
 import type { Bundle } from '../model/contract.js';
 import { describeBundle } from '../model/description.js';
-import { KeelsonError, messageOf } from '../model/errors.js';
+import { KeelsonError, messageOf, quote } from '../model/errors.js';
 import { activate, activateOrReport } from './activation.js';
 import { planChange, startOrder, type Plan, type Tolerance } from './change-plan.js';
 import {
@@ -47,6 +47,7 @@ export async function applyChange(
   change: Change<Source>,
   options: ChangeOptions,
 ): Promise<ChangeResult> {
+  checkOptions(options);
   const { dryRun = false, tolerate = 'nothing' } = options;
   const staged = await stageChange(core, change);
   try {
@@ -67,6 +68,16 @@ export async function applyChange(
   } finally {
     await discardStaged(core, staged);
   }
+}
+
+/** A misspelt `dryRun` must not make the change for real. */
+function checkOptions(options: ChangeOptions): void {
+  const unknown =
+    typeof options === 'object'
+      ? Object.keys(options).find((key) => key !== 'dryRun' && key !== 'tolerate')
+      : String(options);
+  if (unknown === undefined) return;
+  throw new KeelsonError('ARGUMENT_INVALID', `The one option of a change is dryRun, not ${quote(unknown)}.`);
 }
 
 /** Replaces a bundle with the revision that it had before. */

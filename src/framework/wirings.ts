@@ -1,10 +1,10 @@
-import type { Loader } from '../loader/loader.js';
 import { HOST_NAMESPACE } from '../model/capabilities.js';
 import { Resolver } from '../resolver/resolver.js';
 import type { Wiring } from '../resolver/wiring.js';
 import type { Store, StoredRevision } from '../store/store.js';
 import type { Events } from './events.js';
 import type { BundleRecord, Revision } from './records.js';
+import type { WatchedLoader } from './watched-loader.js';
 
 /** A what-if view of the installed revisions. */
 export type View = NonNullable<Parameters<Resolver<Revision>['resolve']>[1]>;
@@ -12,7 +12,7 @@ export type View = NonNullable<Parameters<Resolver<Revision>['resolve']>[1]>;
 /** What `detach` took from some bundles: enough to put it back. */
 export interface Detached {
   readonly wirings: readonly Wiring<Revision>[];
-  readonly loaders: ReadonlyMap<Revision, Loader>;
+  readonly loaders: ReadonlyMap<Revision, WatchedLoader>;
   readonly retired: readonly Revision[];
 }
 
@@ -145,10 +145,10 @@ export class Wirings {
     return [...users, ...hosts.map((wire) => wire.provider)];
   }
 
-  #unwire(revisions: readonly Revision[]): Map<Revision, Loader> {
+  #unwire(revisions: readonly Revision[]): Map<Revision, WatchedLoader> {
     this.generation++;
     this.resolver.unresolve(revisions);
-    const loaders = new Map<Revision, Loader>();
+    const loaders = new Map<Revision, WatchedLoader>();
     for (const revision of revisions) {
       if (revision.loader) loaders.set(revision, revision.loader);
       revision.loader = undefined;

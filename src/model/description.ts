@@ -34,6 +34,8 @@ export interface BundleDescription extends Identity {
   readonly singleton: boolean;
   readonly activator?: string;
   readonly lazy?: LazyPolicy;
+  /** Its timers and process listeners are not taken away. */
+  readonly keepsLeftovers?: boolean;
 }
 
 /** The packages whose first use starts a lazy bundle; without `include`, all but the excluded. */
@@ -101,6 +103,7 @@ export function describeBundle(headers: Headers, origin?: HeaderOrigin): BundleD
     ),
     activator: read('Bundle-Activator', (value) => value || undefined),
     lazy: readClauses('Bundle-ActivationPolicy', lazyPolicy),
+    keepsLeftovers: read('Keelson-Leftovers', keepsLeftovers),
   };
 }
 
@@ -120,6 +123,11 @@ function onlyClause(clauses: readonly Clause[], what: string): Clause {
 function checkManifestVersion(value: string): void {
   if (!['', '1', '2'].includes(value))
     throw headerError(`${quote(value)} is unknown. Write 2, or leave it out.`);
+}
+
+function keepsLeftovers(value: string): boolean {
+  if (['', 'release', 'keep'].includes(value)) return value === 'keep';
+  throw headerError(`${quote(value)} is unknown. Write keep or release.`);
 }
 
 function hostRequirements(clauses: readonly Clause[]): Requirement[] {

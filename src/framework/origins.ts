@@ -1,0 +1,26 @@
+// Whose failure something is, where its stack may not tell.
+import type { Ledger } from './leftovers.js';
+
+const origins = new WeakMap<object, WeakRef<Ledger>>();
+let lastThrower: WeakRef<Ledger> | undefined;
+
+/** For an error that a bundle's handle emits, or the promise that one of its timers' callbacks gives. */
+export function noteOrigin(subject: unknown, ledger: Ledger): void {
+  if (typeof subject === 'object' && subject !== null) origins.set(subject, new WeakRef(ledger));
+}
+
+export function originOf(subject: unknown): Ledger | undefined {
+  return origins.get(subject as object)?.deref();
+}
+
+/** For a timer's callback that is throwing. The next uncaught exception is what it threw. */
+export function noteThrow(ledger: Ledger): void {
+  lastThrower = new WeakRef(ledger);
+  queueMicrotask(takeThrower);
+}
+
+export function takeThrower(): Ledger | undefined {
+  const thrower = lastThrower?.deref();
+  lastThrower = undefined;
+  return thrower;
+}
