@@ -32,3 +32,9 @@ export function formatOf(bytes: Buffer, reading: Reading): 'zip' | 'tar' | 'tgz'
     `it is ${other ?? 'not an archive, or its start is damaged'}. A bundle is a zip, jar, tar or tgz file, or a folder.`,
   );
 }
+
+/** Whether these first bytes are those of an archive that a bundle can be. */
+export function isArchive(bytes: Buffer): boolean {
+  const start = bytes.toString('latin1', 0, 4);
+  return start === 'PK\x03\x04' || start === 'PK\x05\x06' || start.startsWith('\x1f\x8b') || isTar(bytes);
+}

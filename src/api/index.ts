@@ -1,0 +1,13 @@
+export { ChangeParticipant } from '../framework/participants.js';
+export * from './components.js';
+export * from './configuration.js';
+export * from './contexts.js';
+export * from './events.js';
+export * from './http.js';
+export * from './log.js';
+export * from './management.js';
+export * from './microcontainer.js';
+export * from './monitor.js';
+export * from './preferences.js';
+export * from './scheduler.js';
+export * from './users.js';

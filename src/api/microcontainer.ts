@@ -1,0 +1,35 @@
+import type { Kernel } from '../beans/index.js';
+import type { Deployer as DeployerContract, MainDeployer } from '../deployers/contract.js';
+import type { Framework } from '../framework/framework.js';
+import { defineService } from '../model/service-key.js';
+import type { MBeanServer } from './management.js';
+
+export type {
+  AttachmentKey,
+  Attachments,
+  DeploymentRequest,
+  DeploymentStage,
+  DeploymentStatus,
+  DeploymentUnit,
+  MainDeployer,
+  UndeployReason,
+} from '../deployers/contract.js';
+
+/** A bundle adds a deployer to the runtime's chain by registering it under this key. */
+export const Deployer = defineService<Deployer>('org.jboss.deployers.spi.Deployer');
+export type Deployer = DeployerContract;
+
+export const MicrocontainerService = defineService<MicrocontainerService>(
+  'org.jboss.osgi.spi.service.MicrocontainerService',
+);
+
+/** A bundle's way into the runtime. What it deploys through this goes when the bundle stops. */
+export interface MicrocontainerService {
+  readonly kernel: Kernel;
+  readonly framework: Framework;
+  readonly mainDeployer: MainDeployer;
+  /** The runtime's home folder. */
+  readonly home: string;
+  /** Undefined while the management bundle is not running. */
+  getMBeanServer(): MBeanServer | undefined;
+}

@@ -1,0 +1,163 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { HOST_NAMESPACE } from '../../model/capabilities.js';
+import { nameAndVersion } from '../../model/description.js';
+import { codeOf, KeelsonError } from '../../model/errors.js';
+import { operate, type Core } from '../../framework/core.js';
+import { admit, newRecord, type Prepared } from '../../framework/installation.js';
+import type { BundleRecord } from '../../framework/records.js';
+import { markWaiting } from '../../framework/suspension.js';
+import { applyChange } from '../../framework/transaction.js';
+
+/** An archive on its way into the framework. */
+export interface Arrival {
+  readonly location: string;
+  /** Absent when the installed bundle already has this content. */
+  readonly prepared: Prepared | undefined;
+  outcome?: 'installed' | 'replaced';
+  error?: unknown;
+}
+
+/** Each attempt may restart bundles, so the search for the one bad archive of a group is bounded. */
+const MAX_LEFT_OUT = 8;
+
+/** Brings archives into the framework: together where they need each other, apart where one is bad. */
+export class Installer {
+  readonly #core: Core;
+  #batch: { arrivals: Arrival[]; done: Promise<void> } | undefined;
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  /** Arrivals of the same turn form one batch. */
+  async install(arrival: Arrival): Promise<void> {
+    if (!arrival.prepared) return;
+    if (!this.#batch) {
+      const arrivals: Arrival[] = [];
+      const done = nextTurn().then(() => {
+        this.#batch = undefined;
+        arrivals.sort((left, right) => left.location.localeCompare(right.location, 'en'));
+        return operate(this.#core, () => this.#apply(arrivals));
+      });
+      this.#batch = { arrivals, done };
+    }
+    this.#batch.arrivals.push(arrival);
+    await this.#batch.done;
+    if (!arrival.outcome) throw arrival.error;
+  }
+
+  /** Their importers stop, and wait for another exporter. */
+  async uninstall(locations: readonly string[]): Promise<void> {
+    const core = this.#core;
+    if (!locations.some((location) => core.table.get(location))) return;
+    await operate(core, () => {
+      const uninstall = locations.flatMap((location) => core.table.get(location)?.bundle ?? []);
+      return applyChange(core, { uninstall }, { tolerate: 'stranding' });
+    });
+  }
+
+  async #apply(arrivals: readonly Arrival[]): Promise<void> {
+    const core = this.#core;
+    const waiting = core.table.all().filter((record) => record.waiting);
+    const disruptive = arrivals.filter((arrival) => this.#isDisruptive(arrival));
+    const fresh = arrivals.filter((arrival) => !disruptive.includes(arrival));
+    await this.#admit(fresh);
+    if (disruptive.length === 0) return;
+    // Once resolved, a bundle that is due to start is protected like a running one.
+    await core.wirings.resolve(waiting);
+    await this.#changeAll(disruptive);
+    // A replacement may have freed a name and version.
+    await this.#admit(left(fresh));
+  }
+
+  /** Whether it can restart others: a replacement, or a fragment whose host is resolved without it. */
+  #isDisruptive({ location, prepared }: Arrival): boolean {
+    const { table } = this.#core;
+    if (table.get(location)) return true;
+    const { requirements } = prepared!.staged.description;
+    const host = requirements.find(({ namespace }) => namespace === HOST_NAMESPACE);
+    return host !== undefined && table.named(host.name!).some(({ state }) => state !== 'INSTALLED');
+  }
+
+  async #admit(arrivals: readonly Arrival[]): Promise<void> {
+    const core = this.#core;
+    const admitted = new Map<string, Arrival>();
+    const records: BundleRecord[] = [];
+    for (const arrival of arrivals) {
+      const { staged } = arrival.prepared!;
+      const identity = nameAndVersion(staged.description);
+      try {
+        core.table.requireUnique(staged.description);
+        if (admitted.has(identity)) throw twinError(identity, arrival, admitted.get(identity)!);
+      } catch (error) {
+        arrival.error = error;
+        continue;
+      }
+      const record = newRecord(core, core.nextBundleId + records.length, arrival.location, staged);
+      if (!staged.description.fragment) record.settings = { ...record.settings, autostart: 'declared' };
+      markWaiting(core, record);
+      admitted.set(identity, arrival);
+      records.push(record);
+    }
+    if (records.length === 0) return;
+    try {
+      await admit(core, records);
+      for (const arrival of admitted.values()) arrival.outcome = 'installed';
+    } catch (error) {
+      for (const arrival of admitted.values()) arrival.error = error;
+    }
+  }
+
+  async #changeAll(arrivals: readonly Arrival[]): Promise<void> {
+    if (arrivals.length > 1 && (await this.#change(arrivals))) return;
+    for (let due = arrivals; due.length > 0;) {
+      for (const arrival of due) await this.#change([arrival]);
+      const progressed = left(due).length < due.length;
+      due = progressed ? left(due).filter(({ error }) => mayPassLater(error)) : [];
+    }
+    const rest = left(arrivals);
+    const groups = rest.length > MAX_LEFT_OUT ? [] : rest.map((out) => rest.filter((one) => one !== out));
+    for (const group of [rest, ...groups]) {
+      if (group.length > 1 && group.length < arrivals.length && (await this.#change(group))) return;
+    }
+  }
+
+  async #change(arrivals: readonly Arrival[]): Promise<boolean> {
+    const core = this.#core;
+    const bundles = arrivals.map(({ location }) => core.table.get(location)?.bundle);
+    const change = {
+      replace: arrivals.flatMap(({ prepared }, index) =>
+        bundles[index] ? [[bundles[index], prepared!] as const] : [],
+      ),
+      install: arrivals.flatMap(({ location, prepared }, index) =>
+        bundles[index] ? [] : [{ location, source: prepared! }],
+      ),
+    };
+    try {
+      await applyChange(core, change, { tolerate: 'waiting' });
+    } catch (error) {
+      if (arrivals.length === 1) arrivals[0]!.error = error;
+      return false;
+    }
+    for (const [index, arrival] of arrivals.entries()) {
+      arrival.outcome = bundles[index] ? 'replaced' : 'installed';
+    }
+    return true;
+  }
+}
+
+/** Whether a failure was due to other bundles, and touched nothing, so that trying again is free. */
+export function mayPassLater(error: unknown): boolean {
+  return codeOf(error) === 'CHANGE_REFUSED' || codeOf(error) === 'BUNDLE_DUPLICATE';
+}
+
+function left(arrivals: readonly Arrival[]): Arrival[] {
+  return arrivals.filter(({ outcome }) => !outcome);
+}
+
+function twinError(identity: string, arrival: Arrival, twin: Arrival): KeelsonError {
+  return new KeelsonError(
+    'BUNDLE_DUPLICATE',
+    `${identity} is in both ${twin.location} and ${arrival.location}. Remove one, or give it another version.`,
+  );
+}

@@ -1,0 +1,56 @@
+import type { BundleContext, ServiceReference } from '../model/contract.js';
+import { defineService } from '../model/service-key.js';
+import { ServiceTracker } from '../services/service-tracker.js';
+import type { Deployer } from './contract.js';
+import type { Deployments } from './deployments.js';
+
+export const DEPLOYER_KEY = defineService<Deployer>('org.jboss.deployers.spi.Deployer');
+
+const METHODS = new Set<string | symbol>(['deploy', 'undeploy', 'purge']);
+
+/** Keeps the deployers that bundles register in the chain. Each of their calls has `timeLimit` ms; 0 is none. */
+export function trackDeployers(context: BundleContext, deployments: Deployments, timeLimit: number): void {
+  const addingService = (reference: ServiceReference<Deployer>): Deployer | undefined => {
+    const service = context.getService(reference);
+    try {
+      const deployer = limited(service!, timeLimit);
+      void deployments.addDeployer(deployer);
+      return deployer;
+    } catch (error) {
+      context.ungetService(reference);
+      (reference.bundle.context ?? context).reportError(error);
+      return undefined;
+    }
+  };
+  const removedService = (reference: ServiceReference<Deployer>, deployer: Deployer): void => {
+    const removal = deployments.removeDeployer(deployer);
+    context.ungetService(reference);
+    // Its bundle is not stopped, nor its code unloaded, before its work is undone.
+    const withdraw = reference.bundle.context?.own(() => removal);
+    void removal.then(withdraw);
+  };
+  new ServiceTracker(context, DEPLOYER_KEY, { addingService, removedService }).open();
+}
+
+function limited(deployer: Deployer, milliseconds: number): Deployer {
+  return new Proxy({} as Deployer, {
+    get(_, key) {
+      const value: unknown = Reflect.get(Object(deployer) as object, key);
+      if (!METHODS.has(key) || typeof value !== 'function') return value;
+      return (...parameters: unknown[]) => within(milliseconds, Reflect.apply(value, deployer, parameters));
+    },
+  });
+}
+
+async function within(milliseconds: number, work: unknown): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const expired = new Promise((_resolve, reject) => {
+    if (milliseconds === 0) return;
+    timer = setTimeout(() => reject(new Error(`it did not finish within ${milliseconds} ms.`)), milliseconds);
+  });
+  try {
+    await Promise.race([work, expired]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
