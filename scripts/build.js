@@ -1,4 +1,4 @@
-// Brings a checkout up to date: dependencies, then the framework. Cheap when nothing changed.
+// Brings a checkout up to date: dependencies, the framework, the standard bundles. Cheap when nothing changed.
 import { execSync } from 'node:child_process';
 import { chmodSync, existsSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -14,6 +14,7 @@ try {
   }
   run('npx --no -- tsc');
   if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);
+  run('node scripts/build-bundles.js');
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

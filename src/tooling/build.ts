@@ -1,0 +1,114 @@
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { MANIFEST, PACKAGE_JSON } from '../archive/entries.js';
+import { describeBundle } from '../model/description.js';
+import { KeelsonError, messageOf } from '../model/errors.js';
+import type { Headers } from '../model/headers.js';
+import { compile } from './compile.js';
+import { Dependencies } from './dependencies.js';
+import { findActivator, findExports, packedPackage } from './entry-points.js';
+import { deriveHeaders, formatManifest } from './manifest.js';
+import { walkModules } from './module-graph.js';
+import { pack, type ArchiveFormat } from './pack.js';
+import { shown } from './problems.js';
+import { readProject } from './project.js';
+import { Sources } from './sources.js';
+
+export interface BuildOptions {
+  /** The archive to write: a `.jar`, `.zip`, `.tgz` or `.tar.gz`. Without it, nothing is written. */
+  readonly output?: string | undefined;
+  /** By default the one that `output` implies, or else `jar`. */
+  readonly format?: ArchiveFormat | undefined;
+  /** Packages to compile in, besides the bundle's own `devDependencies`. */
+  readonly compileIn?: readonly string[] | undefined;
+  /** More files for the archive, by their names in it. */
+  readonly files?: Readonly<Record<string, string | Uint8Array>> | undefined;
+  /** Points source maps at the files on this machine. The archive is then not reproducible. */
+  readonly development?: boolean | undefined;
+}
+
+export interface BuiltBundle {
+  readonly symbolicName: string;
+  readonly version: string;
+  readonly headers: Headers;
+  readonly bytes: Uint8Array;
+  /** The names in the archive. */
+  readonly files: readonly string[];
+  /** The absolute paths of the files that it was made from. */
+  readonly inputs: readonly string[];
+}
+
+/** Compiles the bundle in a folder, derives its manifest and packs it. */
+export async function buildBundle(folder: string, options: BuildOptions = {}): Promise<BuiltBundle> {
+  const output = options.output === undefined ? undefined : path.resolve(options.output);
+  const format = options.format ?? (output ? formatOf(output) : 'jar');
+  const project = readProject(folder);
+  const sources = new Sources(project, output);
+  const dependencies = new Dependencies(project, sources, options.compileIn ?? []);
+  const activator = findActivator(project, sources);
+  const own = packedPackage(project, sources);
+  const exports = findExports(project, sources, own, dependencies.embedded);
+  const entries = [activator?.module ?? [], own.modules, ...exports.map(({ modules }) => modules)].flat();
+  const graph = walkModules(entries, sources, dependencies);
+  const { files, used, inputs } = await compile({
+    sources,
+    dependencies,
+    graph,
+    development: options.development ?? false,
+  });
+  for (const name of graph.copied) {
+    files.set(name, readFileSync(sources.fileOf(name)));
+    inputs.add(sources.fileOf(name));
+  }
+  for (const [name, content] of Object.entries(options.files ?? {})) files.set(name, Buffer.from(content));
+
+  const headers = deriveHeaders(project, {
+    activator,
+    exports: exports.map((each) => ({ ...each, uses: [] })),
+    used: new Set([...used, ...graph.used]),
+    peers: [],
+    versionOf: () => undefined,
+  });
+  const { symbolicName, version } = describeBundle(headers);
+  files.set(MANIFEST, Buffer.from(formatManifest(headers)));
+  if (Object.keys(project.json).length > 0) {
+    files.set(PACKAGE_JSON, Buffer.from(`${JSON.stringify(own.json, undefined, 2)}\n`));
+  }
+  const bytes = await pack(files, format);
+  if (output) writeArchive(output, bytes);
+  return {
+    symbolicName,
+    version: version.toString(),
+    headers,
+    bytes,
+    files: [...files.keys()].sort(),
+    inputs: [...inputs],
+  };
+}
+
+function formatOf(output: string): ArchiveFormat {
+  if (/\.(?:jar|zip)$/i.test(output)) return 'jar';
+  if (/\.(?:tgz|tar\.gz)$/i.test(output)) return 'tgz';
+  throw new KeelsonError(
+    'BUILD_OUTPUT',
+    `${shown(output)} is no name for an archive. End it in .jar or .tgz.`,
+  );
+}
+
+/** In one step, so that a deploy folder never shows half an archive, and a failure keeps the old one. */
+export function writeArchive(file: string, bytes: Uint8Array): void {
+  const temporary = path.join(path.dirname(file), `.${path.basename(file)}.${process.pid}.tmp`);
+  try {
+    mkdirSync(path.dirname(file), { recursive: true });
+    try {
+      writeFileSync(temporary, bytes);
+      renameSync(temporary, file);
+    } finally {
+      rmSync(temporary, { force: true });
+    }
+  } catch (cause) {
+    throw new KeelsonError('BUILD_OUTPUT', `${shown(file)} cannot be written: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,51 @@
+import { readFileSync } from 'node:fs';
+import { parseSync, Visitor, type Node, type ParseResult, type Span } from 'oxc-parser';
+import { nameOf } from '../beans/scanning/module-facts.js';
+import { decodeText } from '../model/text.js';
+import { lineAt } from './problems.js';
+
+export interface ModuleImport {
+  readonly specifier: string;
+  readonly line: number;
+  readonly isRequire: boolean;
+  /** Inside `try`, so the code expects that it may be missing. */
+  readonly isGuarded: boolean;
+}
+
+export interface ModuleInfo {
+  readonly file: string;
+  readonly text: string;
+  readonly parsed: ParseResult;
+  /** Without `import type`. */
+  readonly imports: readonly ModuleImport[];
+  readonly hasDecorators: boolean;
+}
+
+export function readModule(file: string): ModuleInfo {
+  const text = decodeText(readFileSync(file));
+  const parsed = parseSync(file, text, { sourceType: /\.m[jt]s$/.test(file) ? 'module' : 'unambiguous' });
+  const imports: ModuleImport[] = [];
+  const guarded: Span[] = [];
+  let hasDecorators = false;
+
+  function add(source: Node | null | undefined, isRequire = false): void {
+    const isPlainTemplate = source?.type === 'TemplateLiteral' && source.expressions.length === 0;
+    const literal = source?.type === 'Literal' ? nameOf(source) : undefined;
+    const specifier = isPlainTemplate ? source.quasis[0]!.value.raw : literal;
+    if (!source || specifier === undefined) return;
+    const isGuarded = guarded.some(({ start, end }) => start <= source.start && source.end <= end);
+    imports.push({ specifier, line: lineAt(text, source.start), isRequire, isGuarded });
+  }
+
+  new Visitor({
+    ImportDeclaration: (node) => add(node.importKind === 'type' ? undefined : node.source),
+    ExportNamedDeclaration: (node) => add(node.exportKind === 'type' ? undefined : node.source),
+    ExportAllDeclaration: (node) => add(node.exportKind === 'type' ? undefined : node.source),
+    ImportExpression: (node) => add(node.source),
+    TSExternalModuleReference: (node) => add(node.expression, true),
+    CallExpression: (node) => add(nameOf(node.callee) === 'require' ? node.arguments[0] : undefined, true),
+    TryStatement: (node) => void (node.handler && guarded.push(node.block)),
+    Decorator: () => void (hasDecorators = true),
+  }).visit(parsed.program);
+  return { file, text, parsed, imports, hasDecorators };
+}
