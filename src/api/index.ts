@@ -1,4 +1,5 @@
 export { ChangeParticipant } from '../framework/participants.js';
+export * from './administration.js';
 export * from './components.js';
 export * from './configuration.js';
 export * from './contexts.js';
@@ -10,4 +11,5 @@ export * from './microcontainer.js';
 export * from './monitor.js';
 export * from './preferences.js';
 export * from './scheduler.js';
+export * from './support.js';
 export * from './users.js';

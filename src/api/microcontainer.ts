@@ -1,5 +1,6 @@
 import type { Kernel } from '../beans/index.js';
 import type { Deployer as DeployerContract, MainDeployer } from '../deployers/contract.js';
+import { DEPLOYER_KEY } from '../deployers/service-deployers.js';
 import type { Framework } from '../framework/framework.js';
 import { defineService } from '../model/service-key.js';
 import type { MBeanServer } from './management.js';
@@ -15,8 +16,15 @@ export type {
   UndeployReason,
 } from '../deployers/contract.js';
 
+export {
+  BEAN_METADATA,
+  CLASS_INDEX,
+  type ClassIndex,
+  DEPLOYMENT_METADATA,
+} from '../deployers/beans/attachments.js';
+
 /** A bundle adds a deployer to the runtime's chain by registering it under this key. */
-export const Deployer = defineService<Deployer>('org.jboss.deployers.spi.Deployer');
+export const Deployer = DEPLOYER_KEY;
 export type Deployer = DeployerContract;
 
 export const MicrocontainerService = defineService<MicrocontainerService>(

@@ -31,6 +31,7 @@ export interface DeploymentEnvironment {
 
 /** A top-level deployment: a kernel context whose states are the stages, and the record of what was done to it. */
 export class Deployment implements UnitHost {
+  readonly request: DeploymentRequest;
   readonly unit: Unit;
   readonly bundle: Bundle | undefined;
   readonly context: Context;
@@ -47,6 +48,7 @@ export class Deployment implements UnitHost {
 
   constructor(environment: DeploymentEnvironment, request: DeploymentRequest, bundle?: Bundle) {
     this.#environment = environment;
+    this.request = request;
     this.bundle = bundle;
     this.unit = new Unit(this, request.name, { path: request.path, predetermined: request.attachments });
     this.context = environment.controller.install({

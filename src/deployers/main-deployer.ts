@@ -9,7 +9,7 @@ import { Installer, mayPassLater } from './bundles/installer.js';
 import { installDeployer, isDue, loaderDeployer, startDeployer, WIRINGS } from './bundles/life-cycle.js';
 import { metadataDeployer } from './bundles/metadata.js';
 import { structureDeployer } from './bundles/structure.js';
-import type { DeploymentRequest, DeploymentStatus, MainDeployer } from './contract.js';
+import type { DeploymentRequest, DeploymentStatus, MainDeployer, UndeployReason } from './contract.js';
 import type { Deployment } from './deployment.js';
 import { Deployments } from './deployments.js';
 
@@ -63,13 +63,36 @@ export class BatchDeployer {
   }
 
   /** One life-cycle operation, so that nothing else changes the framework halfway. */
-  async run(batch: Batch = {}): Promise<void> {
+  run(batch: Batch = {}): Promise<void> {
+    return this.#operate(() => this.#process(batch));
+  }
+
+  /** Deploys these and forgets them, which leaves their bundles installed. Gives the failures by name. */
+  async runOnce(add: readonly DeploymentRequest[]): Promise<Map<string, KeelsonError>> {
+    const faults = new Map<string, KeelsonError>();
+    await this.#operate(async () => {
+      await this.#process({ add });
+      for (const { name } of add) {
+        const fault = this.deployments.get(name)?.fault;
+        if (fault) faults.set(name, fault.error);
+      }
+      await this.forget(add.map(({ name }) => name));
+    });
+    return faults;
+  }
+
+  /** Undeploys these, and leaves their bundles installed. */
+  forget(names: readonly string[]): Promise<void> {
+    return this.#drop(names, this.#core.phase === 'running' ? 'unwound' : 'shutdown');
+  }
+
+  async #operate(work: () => Promise<void>): Promise<void> {
     const core = this.#core;
     const { isNested } = core.queue;
     await operate(core, async () => {
       this.#runs++;
       try {
-        if (core.phase === 'running') await core.queue.callOut(() => this.#process(batch), NO_LIMIT);
+        if (core.phase === 'running') await core.queue.callOut(work, NO_LIMIT);
       } finally {
         this.#runs--;
       }
@@ -192,7 +215,7 @@ export class BatchDeployer {
     );
   }
 
-  async #drop(names: readonly string[], reason: 'removed' | 'replaced' | 'unwound'): Promise<void> {
+  async #drop(names: readonly string[], reason: UndeployReason): Promise<void> {
     const known = names.filter((name) => this.#requests.delete(name));
     if (known.length > 0)
       await this.deployments.remove(

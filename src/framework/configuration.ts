@@ -38,12 +38,7 @@ export function readConfiguration(options: FrameworkOptions): Configuration {
   }
   properties.set('org.osgi.framework.uuid', randomUUID());
 
-  function wholeNumber(key: string, fallback: number, least: number, most = Number.MAX_SAFE_INTEGER): number {
-    const text = properties.get(key)?.trim();
-    if (text === undefined) return fallback;
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw invalid(key, text, `a whole number from ${least} to ${most}`);
-  }
+  const wholeNumber = wholeNumberProperty.bind(undefined, properties);
 
   const clean = properties.get('org.osgi.framework.storage.clean')?.trim() ?? 'none';
   if (!['onFirstInit', 'none', ''].includes(clean)) {
@@ -83,6 +78,29 @@ export function readConfiguration(options: FrameworkOptions): Configuration {
       path.resolve(folder),
     ),
   };
+}
+
+export function wholeNumberProperty(
+  properties: Configuration['properties'],
+  key: string,
+  fallback: number,
+  least: number,
+  most = Number.MAX_SAFE_INTEGER,
+): number {
+  const text = properties.get(key)?.trim();
+  if (text === undefined) return fallback;
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+  throw invalid(key, text, `a whole number from ${least} to ${most}`);
+}
+
+export function booleanProperty(
+  properties: Configuration['properties'],
+  key: string,
+  fallback: boolean,
+): boolean {
+  const text = properties.get(key)?.trim().toLowerCase() ?? String(fallback);
+  if (text === 'true' || text === 'false') return text === 'true';
+  throw invalid(key, text, 'true or false');
 }
 
 function invalid(key: string, value: string, expected: string): KeelsonError {

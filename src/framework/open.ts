@@ -110,12 +110,19 @@ function restore(core: Core, { id, location, revision, ...settings }: StoredBund
   core.wirings.add(record.revision);
 }
 
-async function shutDown(core: Core): Promise<void> {
+/** The first half of the framework's stop. The system bundle's context still works after it. */
+export async function stopBundles(core: Core): Promise<void> {
+  if (core.phase !== 'running') return;
   const system = core.table.get(0)!;
   core.phase = 'stopping';
   system.state = 'STOPPING';
   core.events.bundle('STOPPING', system.bundle);
   await moveToStartLevel(core, 0);
+}
+
+async function shutDown(core: Core): Promise<void> {
+  const system = core.table.get(0)!;
+  await stopBundles(core);
   core.phase = 'stopped';
 
   const revisions = [...core.table.all(), ...core.wirings.removalPending].flatMap(

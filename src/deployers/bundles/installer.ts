@@ -11,6 +11,8 @@ import { applyChange } from '../../framework/transaction.js';
 /** An archive on its way into the framework. */
 export interface Arrival {
   readonly location: string;
+  /** Bundles get their ids in the order in which they were asked for, however long each takes to unpack. */
+  readonly order: number;
   /** Absent when the installed bundle already has this content. */
   readonly prepared: Prepared | undefined;
   outcome?: 'installed' | 'replaced';
@@ -36,7 +38,7 @@ export class Installer {
       const arrivals: Arrival[] = [];
       const done = nextTurn().then(() => {
         this.#batch = undefined;
-        arrivals.sort((left, right) => left.location.localeCompare(right.location, 'en'));
+        arrivals.sort((left, right) => left.order - right.order);
         return operate(this.#core, () => this.#apply(arrivals));
       });
       this.#batch = { arrivals, done };

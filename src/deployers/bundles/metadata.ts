@@ -19,9 +19,10 @@ export function metadataDeployer(core: Core): Deployer {
     input: BUNDLE_SOURCE,
     outputs: [ARRIVAL],
     async deploy(unit) {
-      const lane = count++ % UNPACKED_AT_ONCE;
+      const order = count++;
+      const lane = order % UNPACKED_AT_ONCE;
       const preparing = Promise.allSettled([turns[lane]]).then(async () => {
-        unit.attachments.set(ARRIVAL, { location: unit.name, prepared: await prepare(core, unit) });
+        unit.attachments.set(ARRIVAL, { location: unit.name, order, prepared: await prepare(core, unit) });
       });
       turns[lane] = preparing;
       await preparing;

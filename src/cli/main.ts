@@ -1,0 +1,36 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { messageOf } from '../model/errors.js';
+import { addBundleCommands } from './bundle-commands.js';
+import { printError } from './output.js';
+import { addRunCommand } from './run-command.js';
+
+const [FAILED, WRONG_USAGE] = [1, 2];
+
+const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
+  version: string;
+};
+const program = new Command('keelson')
+  .description('Runs a Node.js application as bundles that are replaced while it keeps serving.')
+  .version(version)
+  .showHelpAfterError('Add --help to see the usage.')
+  .exitOverride();
+addRunCommand(program);
+addBundleCommands(program);
+
+// A reader such as `head` may close the pipe early, which is no failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
+  } else {
+    printError(messageOf(error));
+    process.exitCode = FAILED;
+  }
+}

@@ -1,0 +1,86 @@
+import { existsSync } from 'node:fs';
+import path from 'node:path';
+import { InvalidArgumentError, type Command } from 'commander';
+import { KeelsonError } from '../model/errors.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { absoluteSource } from '../runtime/sources.js';
+import { homeOf, homeOption } from './home.js';
+import { print, printError } from './output.js';
+
+interface RunOptions {
+  readonly home?: string;
+  readonly port?: string;
+  readonly define?: readonly [string, string][];
+  readonly safe?: boolean;
+}
+
+export function addRunCommand(program: Command): void {
+  program
+    .command('run')
+    .description('start a runtime, and follow its deploy folder')
+    .argument('[bundle...]', 'archives, folders or URLs to deploy as well')
+    .addOption(homeOption())
+    .option('--port <number>', 'the HTTP port; 0 picks a free one (default: 8090)', parsePort)
+    .option('-D, --define <key=value>', 'set a property; may be repeated', parseDefinition)
+    .option('--safe', 'start only the standard bundles')
+    .addHelpText('after', '\nExample:\n  keelson run --home ./shop --port 0 -D keelson.log.level=debug')
+    .action(run);
+}
+
+async function run(sources: string[], options: RunOptions): Promise<void> {
+  const bundles = sources.map((source) => absoluteSource(source));
+  const missing = bundles.find((source) => path.isAbsolute(source) && !existsSync(source));
+  if (missing) throw new KeelsonError('SOURCE_NOT_FOUND', `There is no file or folder ${missing}.`);
+  const properties = Object.fromEntries(options.define ?? []);
+  if (options.port !== undefined) properties['org.osgi.service.http.port'] = options.port;
+  if (options.safe) properties['keelson.safe'] = 'true';
+  const home = homeOf(options);
+
+  const signalled = firstSignal();
+  const { startRuntime } = await import('../runtime/index.js');
+  const runtime = await startRuntime({ home, properties, bundles });
+  print(startLine(runtime, home, options));
+  await Promise.race([signalled, runtime.stopped]);
+  await runtime.stop();
+  // A server or socket that a bundle left open would keep the process alive.
+  process.stdout.write('Keelson stopped.\n', () => process.exit(0));
+}
+
+function startLine({ framework, url }: Runtime, home: string, { safe }: RunOptions): string {
+  const bundles = framework.context.getBundles().filter(({ id, fragment }) => id !== 0 && !fragment);
+  const active = bundles.filter(({ context }) => context).length;
+  const where = url === undefined ? 'with no HTTP service' : `at ${url}`;
+  const advice = active < bundles.length && !safe ? ' "keelson why <bundle>" explains the others.' : '';
+  return (
+    `Keelson started${safe ? ' in safe mode' : ''} ${where} in ${Math.round(performance.now())} ms, from ${home}. ` +
+    `${active} of ${bundles.length} bundles are active.${advice}`
+  );
+}
+
+/** A terminal sends its signal to npm and to this process, and npm passes it on: that is not a second one. */
+const ECHO_TIME = 500;
+
+function firstSignal(): Promise<void> {
+  let firstAt: number | undefined;
+  return new Promise((resolve) => {
+    const onSignal = (): void => {
+      firstAt ??= performance.now();
+      resolve();
+      if (performance.now() - firstAt < ECHO_TIME) return;
+      printError('Keelson was told twice to stop, so it ends without waiting for its bundles.');
+      process.exit(1);
+    };
+    process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  });
+}
+
+function parsePort(text: string): string {
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return text;
+  throw new InvalidArgumentError('A port is a whole number from 0 to 65535.');
+}
+
+function parseDefinition(text: string, earlier: [string, string][] = []): [string, string][] {
+  const equals = text.indexOf('=');
+  if (equals < 1) throw new InvalidArgumentError('Write it as key=value.');
+  return [...earlier, [text.slice(0, equals), text.slice(equals + 1)]];
+}

@@ -1,0 +1,93 @@
+import { digestOf } from '../../archive/source.js';
+import type { Core } from '../../framework/core.js';
+import { ARRIVAL, EXPECTED_DIGEST, UNCHANGED } from '../bundles/attachments.js';
+import type { DeploymentRequest } from '../contract.js';
+import type { BatchDeployer } from '../main-deployer.js';
+import type { Ledger, LedgerEntry } from './ledger.js';
+import type { Sighting } from './listing.js';
+
+/** A sighting whose content has been compared with what was last deployed. */
+export interface Examined extends Sighting {
+  readonly digest: string | undefined;
+  readonly isUnchanged: boolean;
+}
+
+/** Feeds files to the deployers, once per content, and keeps the ledger. */
+export class DeployedFiles {
+  readonly #core: Core;
+  readonly #deployer: BatchDeployer;
+  readonly #ledger: Ledger;
+  readonly #live = new Map<string, LedgerEntry>();
+
+  constructor(core: Core, deployer: BatchDeployer, ledger: Ledger) {
+    this.#core = core;
+    this.#deployer = deployer;
+    this.#ledger = ledger;
+  }
+
+  /** The names with this prefix that have been deployed, in this run or an earlier one. */
+  known(prefix: string): string[] {
+    const locations = this.#core.table.all().map(({ location }) => location);
+    return [...new Set([...this.#ledger.entries.keys(), ...locations])].filter((name) =>
+      name.startsWith(prefix),
+    );
+  }
+
+  async examine(sightings: readonly Sighting[]): Promise<Examined[]> {
+    const { limits } = this.#core.configuration;
+    const examined: Examined[] = [];
+    for (const sighting of sightings) {
+      const before = this.#ledger.entries.get(sighting.name);
+      let digest = before?.signature === sighting.signature ? before?.digest : undefined;
+      // What cannot be read now is reported by the deployer that reads it next.
+      if (sighting.signature !== undefined)
+        digest ??= await digestOf(sighting.path, { limits }).catch(() => undefined);
+      examined.push({ ...sighting, digest, isUnchanged: digest !== undefined && digest === before?.digest });
+    }
+    return examined;
+  }
+
+  async deploy(files: readonly Examined[], remove: readonly string[] = []): Promise<void> {
+    const add = files.flatMap((file) => this.#requestFor(file) ?? []);
+    for (const { name, signature, digest } of files) this.#live.set(name, { signature, digest });
+    for (const name of remove) this.#live.delete(name);
+    await this.#deployer.run({ add, remove });
+    if (this.#core.phase !== 'running') return;
+    for (const name of remove) this.#ledger.entries.delete(name);
+    await this.record();
+  }
+
+  /** For files that went while the runtime was down: deployers get to delete what they had made of them. */
+  async purge(files: readonly Pick<Sighting, 'name' | 'path'>[]): Promise<void> {
+    const { deployments } = this.#deployer;
+    await deployments.remove(
+      files.map(({ name, path }) => deployments.create({ name, path })),
+      'removed',
+    );
+    for (const { name } of files) this.#ledger.entries.delete(name);
+  }
+
+  /** Brings the ledger up to date. A deployment that failed may have succeeded since. */
+  async record(): Promise<void> {
+    const { table, events } = this.#core;
+    const { entries, beanless } = this.#ledger;
+    for (const [name, entry] of this.#live) {
+      const deployment = this.#deployer.deployments.get(name);
+      if (deployment) entries.set(name, deployment.fault ? {} : entry);
+    }
+    const installed = new Set(table.all().map(({ revision }) => revision.stored?.digest));
+    for (const digest of beanless) if (!installed.has(digest)) beanless.delete(digest);
+    await this.#ledger.save().catch((error: unknown) => events.error(table.get(0)!.bundle, error));
+  }
+
+  #requestFor({ name, path, digest, isUnchanged }: Examined): DeploymentRequest | undefined {
+    const deployment = this.#deployer.deployments.get(name);
+    const isBundle = deployment?.unit.attachments.has(ARRIVAL);
+    // Copying the same file in again is how a user undoes a rollback, or an update made by hand.
+    const isServing = !isBundle || digest === this.#core.table.get(name)?.revision.stored?.digest;
+    if (deployment && isUnchanged && isServing) return undefined;
+    const isFirstSight = !this.#live.has(name);
+    const attachments = { [EXPECTED_DIGEST.name]: digest, [UNCHANGED.name]: isUnchanged && isFirstSight };
+    return { name, path, attachments };
+  }
+}

@@ -1,0 +1,104 @@
+import path from 'node:path';
+import { Administration } from '../api/administration.js';
+import type { Kernel } from '../beans/kernel.js';
+import { DeployedFiles } from '../deployers/folder/files.js';
+import { Ledger } from '../deployers/folder/ledger.js';
+import { look, type Sighting } from '../deployers/folder/listing.js';
+import { Scanner } from '../deployers/folder/scanner.js';
+import type { BatchDeployer } from '../deployers/main-deployer.js';
+import { contain } from '../framework/containment.js';
+import type { Core } from '../framework/core.js';
+import type { Framework } from '../framework/framework.js';
+import { stopBundles } from '../framework/open.js';
+import { createAdministration } from './administration/administration.js';
+import { openControlChannel } from './control/server.js';
+import { assembleDeployers } from './deployers.js';
+import { registerKernelContexts } from './kernel-contexts.js';
+import { registerMicrocontainerService } from './microcontainer-service.js';
+import { reconcile } from './reconcile.js';
+import { Reporter } from './reporter.js';
+import { readSettings, type RuntimeSettings } from './settings.js';
+import { standardBundles } from './standard-bundles.js';
+
+export interface HostParts {
+  readonly home: string;
+  readonly core: Core;
+  readonly framework: Framework;
+  readonly kernel: Kernel;
+}
+
+/** All that a runtime adds to an open framework: deployers, the deploy folder, and ways in for operators. */
+export class Host {
+  readonly #parts: HostParts;
+  readonly #settings: RuntimeSettings;
+  readonly #ledger: Ledger;
+  readonly #deployer: BatchDeployer;
+  readonly #files: DeployedFiles;
+  readonly #scanner: Scanner;
+  #closeControl: (() => Promise<void>) | undefined;
+
+  constructor(parts: HostParts) {
+    const { home, core, framework, kernel } = parts;
+    const { context } = framework;
+    this.#parts = parts;
+    this.#settings = readSettings(core.configuration.properties);
+    this.#ledger = new Ledger(context.getDataFile('deployed.json'));
+    const reporter = new Reporter(core, context);
+    this.#deployer = assembleDeployers(core, kernel, this.#ledger.beanless, {
+      deferred: this.#settings.deferred,
+      onSettled: () => reporter.report(this.#deployer.deployments),
+    });
+    this.#files = new DeployedFiles(core, this.#deployer, this.#ledger);
+    this.#scanner = new Scanner(
+      path.join(home, 'deploy'),
+      this.#files,
+      this.#settings.scanInterval,
+      (error) => context.reportError(error),
+    );
+  }
+
+  /** `sources` are absolute paths or URLs to deploy beside the deploy folder's files. */
+  async start(sources: readonly string[]): Promise<void> {
+    const { home, core, framework } = this.#parts;
+    const { context } = framework;
+    const { safe, excluded } = this.#settings;
+    const standard = standardBundles(excluded);
+    context.own(contain(core));
+    registerKernelContexts(context, core.controller);
+    registerMicrocontainerService({ ...this.#parts, deployer: this.#deployer });
+    const administration = createAdministration({ ...this.#parts, deployer: this.#deployer });
+    context.registerService(Administration, administration);
+
+    const application = safe ? undefined : await this.#findApplication(sources);
+    await reconcile(core, this.#deployer, this.#files, {
+      standard,
+      application,
+      deployFolder: path.join(home, 'deploy'),
+    });
+    if (core.phase !== 'running') return;
+    this.#deployer.watch();
+    this.#closeControl = await openControlChannel(home, administration);
+    if (!safe) this.#scanner.start();
+  }
+
+  /** Stops the bundles, and leaves the framework itself to its bean. */
+  async stop(): Promise<void> {
+    const { core } = this.#parts;
+    const closing = this.#closeControl?.();
+    await this.#scanner.stop();
+    if (core.phase === 'running') await this.#files.record();
+    await core.queue.run(() => stopBundles(core));
+    await this.#deployer.close();
+    await closing;
+  }
+
+  async #findApplication(sources: readonly string[]): Promise<Sighting[]> {
+    const { entries } = this.#ledger;
+    const inFolder = await this.#scanner.survey(
+      ({ name, signature }) => entries.get(name)?.signature === signature,
+    );
+    const paths = new Set(inFolder.map((sighting) => sighting.path));
+    const named = [...new Set(sources)].filter((source) => !paths.has(source));
+    return [...named.map((source) => look(source, source) ?? { name: source, path: source }), ...inFolder];
+  }
+}

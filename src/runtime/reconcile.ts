@@ -1,0 +1,80 @@
+import path from 'node:path';
+import type { DeployedFiles, Examined } from '../deployers/folder/files.js';
+import type { Sighting } from '../deployers/folder/listing.js';
+import { DEPLOY_PREFIX } from '../deployers/folder/scanner.js';
+import type { BatchDeployer } from '../deployers/main-deployer.js';
+import { operate, type Core } from '../framework/core.js';
+import { launch } from '../framework/open.js';
+import type { BundleRecord } from '../framework/records.js';
+import { STANDARD_PREFIX } from './standard-bundles.js';
+
+export interface Found {
+  readonly standard: { readonly wanted: readonly Sighting[]; readonly leftOut: readonly Sighting[] };
+  /** The deploy folder's files, and those named at this start. Absent in safe mode. */
+  readonly application: readonly Sighting[] | undefined;
+  readonly deployFolder: string;
+}
+
+/** Starts the framework, and brings it in line with the files as they are now. */
+export async function reconcile(
+  core: Core,
+  deployer: BatchDeployer,
+  files: DeployedFiles,
+  found: Found,
+): Promise<void> {
+  const { standard, application, deployFolder } = found;
+  const present = new Set(
+    [...standard.wanted, ...standard.leftOut, ...(application ?? [])].map(({ name }) => name),
+  );
+  const gone = [...files.known(STANDARD_PREFIX), ...(application ? files.known(DEPLOY_PREFIX) : [])].filter(
+    (name) => !present.has(name),
+  );
+  // Nothing runs yet, so code whose archive was deleted never runs again.
+  await deployer.installer.uninstall(gone);
+
+  const bundles = core.table.all().filter(({ id }) => id !== 0);
+  await holding(bundles, () => launch(core));
+  const wanted = new Set(standard.wanted.map(({ name }) => name));
+  for (const record of bundles) {
+    const isLeftOut = record.location.startsWith(STANDARD_PREFIX)
+      ? !wanted.has(record.location)
+      : !application;
+    if (isLeftOut) record.waiting = false;
+  }
+  const others = bundles.filter(({ location }) => !wanted.has(location));
+  await holding(others, async () => deployChangedLast(core, files, await files.examine(standard.wanted)));
+  await files.purge(
+    gone.map((name) => ({ name, path: path.join(deployFolder, name.slice(name.indexOf(':') + 1)) })),
+  );
+  if (application) await deployChangedLast(core, files, await files.examine(application));
+}
+
+/**
+ * An old revision does not start just to be replaced. Its successor starts once the rest is up, as it would have
+ * in a running runtime, and if it fails, the old one comes back.
+ */
+async function deployChangedLast(
+  core: Core,
+  files: DeployedFiles,
+  examined: readonly Examined[],
+): Promise<void> {
+  const outdated = examined.flatMap(({ name, isUnchanged, digest }) => {
+    const record = core.table.get(name);
+    return record && !isUnchanged && record.revision.stored!.digest !== digest ? record : [];
+  });
+  if (outdated.length === 0) return files.deploy(examined);
+  await operate(core, () => core.wirings.resolve(core.table.all().filter(({ waiting }) => waiting)));
+  const affected = [...core.wirings.closure(outdated)];
+  await holding(affected, () => files.deploy(examined.filter(({ isUnchanged }) => isUnchanged)));
+  await files.deploy(examined.filter(({ isUnchanged }) => !isUnchanged));
+}
+
+async function holding(records: readonly BundleRecord[], work: () => Promise<void>): Promise<void> {
+  const free = records.filter(({ held }) => !held);
+  for (const record of free) record.held = true;
+  try {
+    await work();
+  } finally {
+    for (const record of free) record.held = false;
+  }
+}

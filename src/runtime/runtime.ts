@@ -1,0 +1,150 @@
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { HttpService } from '../api/http.js';
+import { createKernel, type Kernel } from '../beans/kernel.js';
+import type { Core } from '../framework/core.js';
+import type { Framework } from '../framework/framework.js';
+import { Controller } from '../kernel/controller.js';
+import { KeelsonError, messageOf, quote } from '../model/errors.js';
+import { defaultBootstrapProvider, loadBootstrapProvider, type BootstrapProvider } from './bootstrap.js';
+import { FrameworkBean, type Properties } from './framework-bean.js';
+import { FRAMEWORK_CLASS, prepareHome } from './home.js';
+import { Host } from './host.js';
+import { absoluteSource } from './sources.js';
+
+export interface RuntimeOptions {
+  /** The folder with `conf/`, `deploy/` and `data/`. What it lacks is created. */
+  readonly home: string | URL;
+  /** These come before the framework bean's. */
+  readonly properties?: Readonly<Properties> | undefined;
+  /** Paths and URLs of bundles to deploy, after those of the framework bean's `autoStart`. */
+  readonly bundles?: readonly (string | URL)[] | undefined;
+  readonly bootstrapProvider?: BootstrapProvider | undefined;
+}
+
+export interface Runtime extends AsyncDisposable {
+  readonly framework: Framework;
+  readonly kernel: Kernel;
+  /** Where the HTTP service listens. Undefined while there is none. */
+  readonly url: string | undefined;
+  /** Settles when it has stopped, whoever asked for that. */
+  readonly stopped: Promise<void>;
+  /** Stops the bundles in reverse order, then the runtime's own beans. */
+  stop(): Promise<void>;
+}
+
+/** Boots a home. It returns once all that was found there has started, waits or has been reported. */
+export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
+  const home = homeOf(options);
+  prepareHome(home);
+  const { kernel, core, bean } = await bootKernel(home, options);
+  const framework = bean.framework!;
+  let host: Host | undefined;
+  let starting: Promise<void> | undefined;
+  let requestStop!: () => void;
+  const stopped = new Promise<void>((resolve) => (requestStop = resolve)).then(() =>
+    core.queue.detached(async () => {
+      await Promise.allSettled([starting]);
+      await host?.stop();
+      await kernel.shutdown();
+    }),
+  );
+  const stop = (): Promise<void> => {
+    requestStop();
+    // The stop waits for the activator that asks for it, so that one cannot wait in turn.
+    return core.queue.isNested ? Promise.resolve() : stopped;
+  };
+  framework.context.addBundleListener(({ type, bundle }) => {
+    if (type === 'STOPPING' && bundle.id === 0) requestStop();
+  });
+
+  try {
+    host = new Host({ home, core, framework, kernel });
+    const autoStart = bean.autoStart.map((source) => absoluteSource(source.trim(), home));
+    starting = host.start([...autoStart, ...(options.bundles ?? []).map((source) => absoluteSource(source))]);
+    await starting;
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  return {
+    framework,
+    kernel,
+    get url() {
+      const reference =
+        core.phase === 'running' ? framework.context.getServiceReference(HttpService) : undefined;
+      return reference?.getProperty('osgi.http.endpoint') as string | undefined;
+    },
+    stopped,
+    stop,
+    [Symbol.asyncDispose]: stop,
+  };
+}
+
+function homeOf(options: RuntimeOptions): string {
+  const home: unknown = (options as RuntimeOptions | undefined)?.home;
+  if (home instanceof URL) return path.resolve(fileURLToPath(home));
+  if (typeof home === 'string' && home !== '') return path.resolve(home);
+  throw new KeelsonError(
+    'ARGUMENT_INVALID',
+    "startRuntime needs { home }: the path of the runtime's folder.",
+  );
+}
+
+async function bootKernel(
+  home: string,
+  { properties: overrides = {}, bootstrapProvider }: RuntimeOptions,
+): Promise<{ kernel: Kernel; core: Core; bean: FrameworkBean }> {
+  let core: Core | undefined;
+  const controller = new Controller({
+    onError(cause, context, state) {
+      const error = new KeelsonError(
+        'LISTENER_FAILED',
+        `${context.label} threw at ${state}: ${messageOf(cause)}`,
+        { cause },
+      );
+      if (core && core.phase !== 'stopped') core.events.error(core.table.get(0)!.bundle, error);
+      else process.emitWarning(error);
+    },
+  });
+  const kernel = createKernel({
+    controller,
+    classes: {
+      [FRAMEWORK_CLASS]: FrameworkBean.within({
+        home,
+        controller,
+        overrides,
+        onOpen: (opened) => (core = opened),
+      }),
+    },
+    properties(name) {
+      if (name === 'keelson.home') return home;
+      const given = Object.hasOwn(overrides, name) ? overrides[name]?.toString() : undefined;
+      return (
+        given ??
+        core?.configuration.properties.get(name) ??
+        (Object.hasOwn(process.env, name) ? process.env[name] : undefined)
+      );
+    },
+  });
+  try {
+    const file = overrides['keelson.bootstrap.provider'];
+    const provider =
+      bootstrapProvider ??
+      (file ? await loadBootstrapProvider(home, String(file)) : defaultBootstrapProvider);
+    const name = await provider.bootstrap(kernel, home);
+    // A locked storage or a bad property says more by itself than as a bean's failure.
+    const failure = controller.get(name)?.failure?.cause;
+    if (failure instanceof KeelsonError) throw failure;
+    kernel.validate();
+    const bean = kernel.getBean(name);
+    if (bean instanceof FrameworkBean && core) return { kernel, core, bean };
+    throw new KeelsonError(
+      'BOOTSTRAP_INVALID',
+      `The runtime needs a bean named ${quote(String(name))} of the class ${FRAMEWORK_CLASS}. Declare it in ${path.join(home, 'conf', 'keelson-beans.xml')}.`,
+    );
+  } catch (error) {
+    await kernel.shutdown();
+    throw error;
+  }
+}
