@@ -1,5 +1,9 @@
-import { PACKAGE_NAMESPACE, satisfies, type Requirement } from '../model/capabilities.js';
 import { nameAndVersion } from '../model/description.js';
+import { matchesWildcard } from '../model/wildcard.js';
+import { Catalog } from './catalog.js';
+import { Scope } from './scope.js';
+import { Search, type Steps } from './search.js';
+import { Spaces } from './spaces.js';
 import type {
   DynamicResolution,
   Explanation,
@@ -11,21 +15,43 @@ import type {
   Wiring,
 } from './wiring.js';
 
+export interface ResolverOptions {
+  /** How many steps a search may take before it starts to give up on the bundles that hold it up. */
+  readonly limit?: number;
+}
+
+const DEFAULT_LIMIT = 100_000_000;
+const SLICE_MILLISECONDS = 10;
+
+/** Knows the installed resources and their wirings. Asking changes nothing; `commit` does. */
 export class Resolver<R extends Resource> {
-  readonly #resources = new Set<R>();
+  readonly #catalog = new Catalog<R>();
   readonly #retired = new Set<R>();
   readonly #wirings = new Map<R, Wiring<R>>();
+  readonly #dependents = new Map<R, Set<R>>();
+  readonly #spaces = new Spaces<R>((resource) => this.#wirings.get(resource));
+  readonly #limit: number;
+  #changes = 0;
 
-  add(resource: R): void {
-    this.#resources.add(resource);
+  constructor({ limit = DEFAULT_LIMIT }: ResolverOptions = {}) {
+    this.#limit = limit;
   }
 
+  add(resource: R): void {
+    this.#changes++;
+    this.#catalog.add(resource);
+  }
+
+  /** For a resource that is not resolved. */
   remove(resource: R): void {
-    this.#resources.delete(resource);
+    this.#changes++;
+    this.#catalog.remove(resource);
     this.#retired.delete(resource);
   }
 
+  /** Marks a resolved resource as updated or uninstalled. Its exports stay on offer until it is removed. */
   retire(resource: R): void {
+    this.#changes++;
     this.#retired.add(resource);
   }
 
@@ -33,61 +59,61 @@ export class Resolver<R extends Resource> {
     return this.#wirings.get(resource);
   }
 
+  /** The other resources that have a wire to it. */
   dependentsOf(resource: R): R[] {
-    return [...this.#wirings.values()]
-      .filter(({ wires }) => wires.some(({ provider }) => provider === resource))
-      .map((wiring) => wiring.resource);
+    return [...(this.#dependents.get(resource) ?? [])];
   }
 
+  /** Finds wirings for as many targets as can have one; the earlier ones have priority. */
   async resolve(targets: Iterable<R>, view: View<R> = {}): Promise<Resolution<R>> {
-    const { alive, isResolved } = this.#viable(view);
     const wanted = [...targets];
-    const queue = new Set(wanted.filter((target) => alive.has(target)));
-    const wirings: Wiring<R>[] = [];
-    for (const resource of queue) {
-      if (isResolved(resource)) continue;
-      const wires = resource.description.requirements.flatMap((requirement) =>
-        offersFor(requirement, alive)
-          .sort(
-            (a, b) =>
-              Number(isResolved(b.provider)) - Number(isResolved(a.provider)) ||
-              b.capability.version.compareTo(a.capability.version) ||
-              a.provider.id - b.provider.id,
-          )
-          .slice(0, requirement.multiple ? undefined : 1)
-          .filter(({ provider }) => provider !== resource)
-          .map((offer) => ({ ...offer, requirement, requirer: resource })),
-      );
-      for (const { provider } of wires) queue.add(provider);
-      const capabilities = resource.description.capabilities.map((capability) => ({
-        capability,
-        declarer: resource,
-      }));
-      wirings.push({ resource, wires, fragments: [], capabilities });
+    const scope = this.#scope(view);
+    for (;;) {
+      const search = new Search(scope, this.#limit);
+      const wirings = await this.#inSlices(search.resolve(wanted));
+      if (!wirings) continue;
+      const resolved = new Set(wirings.map(({ resource }) => resource));
+      const unresolved = wanted.filter((target) => !resolved.has(target) && !scope.wiringOf(target));
+      return { wirings, unresolved, gaveUp: search.gaveUp };
     }
-    return { wirings, unresolved: wanted.filter((target) => !alive.has(target)), gaveUp: false };
   }
 
   commit(wirings: Iterable<Wiring<R>>): void {
-    for (const wiring of wirings) this.#wirings.set(wiring.resource, wiring);
+    for (const wiring of wirings) {
+      const { resource } = wiring;
+      this.unresolve([resource]);
+      this.#wirings.set(resource, wiring);
+      for (const { provider } of wiring.wires) {
+        if (provider === resource) continue;
+        const dependents = this.#dependents.get(provider);
+        if (dependents) dependents.add(resource);
+        else this.#dependents.set(provider, new Set([resource]));
+      }
+    }
   }
 
   unresolve(resources: Iterable<R>): void {
-    for (const resource of resources) this.#wirings.delete(resource);
+    this.#changes++;
+    for (const resource of resources) {
+      for (const { provider } of this.#wirings.get(resource)?.wires ?? []) {
+        const dependents = this.#dependents.get(provider);
+        if (dependents?.delete(resource) && dependents.size === 0) this.#dependents.delete(provider);
+      }
+      this.#wirings.delete(resource);
+    }
   }
 
   /** Changes nothing: pass the result's `wirings` to `commit`. */
   resolveDynamic(resource: R, packageName: string): DynamicResolution<R> | undefined {
     const wiring = this.#wirings.get(resource);
-    for (const requirement of resource.description.dynamicImports) {
-      const offer = offersFor(requirement, this.#wirings.keys()).find(
-        ({ capability }) => capability.name === packageName,
-      );
-      if (!offer || !wiring) continue;
-      const wire = { ...offer, requirement, requirer: resource };
-      return { wire, wirings: [{ ...wiring, wires: [...wiring.wires, wire] }] };
-    }
-    return undefined;
+    if (!wiring || this.#spaces.sources(resource, packageName).length > 0) return undefined;
+    const requirements = [resource, ...wiring.fragments]
+      .flatMap(({ description }) => description.dynamicImports)
+      .filter(({ name }) => matchesWildcard(name!, packageName))
+      .map((requirement) => ({ ...requirement, name: packageName }));
+    const wirings = finish(new Search(this.#scope(), this.#limit).resolveDynamic(resource, requirements));
+    const own = wirings.find((found) => found.resource === resource);
+    return own && { wire: own.wires.at(-1)!, wirings: [...wirings.filter((found) => found !== own), own] };
   }
 
   explain(resource: R, view: View<R> = {}): Explanation {
@@ -102,19 +128,14 @@ export class Resolver<R extends Resource> {
     return { problems, text: problems.map(({ message, remedy }) => `${message}\n${remedy}`).join('\n') };
   }
 
+  /** The resources that a package comes from; several if it is split. */
   packageSources(resource: R, packageName: string): readonly R[] {
-    return this.packageOffers(resource, packageName).map(({ provider }) => provider);
+    return [...new Set(this.#spaces.sources(resource, packageName).map(({ provider }) => provider))];
   }
 
   /** The exports behind `packageSources`: the import's, else the required bundles' in order and then its own. */
   packageOffers(resource: R, packageName: string): readonly Offer<R>[] {
-    const wiring = this.#wirings.get(resource);
-    const isIt = ({ capability }: Pick<Offer<R>, 'capability'>): boolean =>
-      capability.namespace === PACKAGE_NAMESPACE && capability.name === packageName;
-    const wire = wiring?.wires.find(isIt);
-    return wire
-      ? [wire]
-      : (wiring?.capabilities.filter(isIt).map((own) => ({ ...own, provider: resource })) ?? []);
+    return this.#spaces.offers(resource, packageName);
   }
 
   adviseImport(resource: R, packageName: string): string {
@@ -122,13 +143,13 @@ export class Resolver<R extends Resource> {
   }
 
   missingRequirements(resource: R, view: View<R> = {}): MissingRequirement<R>[] {
-    const { alive, present } = this.#viable(view);
+    const scope = this.#scope(view);
     const missing: MissingRequirement<R>[] = [];
     const queue = new Set([resource]);
     for (const next of queue) {
       for (const requirement of next.description.requirements) {
-        if (requirement.optional || offersFor(requirement, alive).length > 0) continue;
-        const offers = offersFor(requirement, present);
+        if (requirement.optional) continue;
+        const offers = scope.candidates(requirement);
         if (offers.length === 0) missing.push({ resource: next, requirement });
         for (const { provider } of offers) queue.add(provider);
       }
@@ -136,28 +157,24 @@ export class Resolver<R extends Resource> {
     return missing;
   }
 
-  #viable(view: View<R>): { present: Set<R>; alive: Set<R>; isResolved: (resource: R) => boolean } {
-    const present = new Set([...this.#resources, ...(view.add ?? [])]);
-    for (const resource of view.remove ?? []) present.delete(resource);
-    const unresolved = new Set(view.unresolve);
-    const isResolved = (resource: R): boolean => this.#wirings.has(resource) && !unresolved.has(resource);
-    const alive = new Set(present);
-    for (let before = -1; before !== alive.size;) {
-      before = alive.size;
-      for (const resource of alive) {
-        const lacks = (requirement: Requirement): boolean =>
-          !requirement.optional && offersFor(requirement, alive).length === 0;
-        if (!isResolved(resource) && resource.description.requirements.some(lacks)) alive.delete(resource);
-      }
+  #scope(view?: View<R>): Scope<R> {
+    return new Scope({ catalog: this.#catalog, wirings: this.#wirings, retired: this.#retired }, view);
+  }
+
+  /** Lets the event loop run between slices of the work. Gives nothing if the resolver changed meanwhile. */
+  async #inSlices<T>(steps: Steps<T>): Promise<T | undefined> {
+    const changes = this.#changes;
+    let deadline = performance.now() + SLICE_MILLISECONDS;
+    for (let step = steps.next(); ; step = steps.next()) {
+      if (step.done) return step.value;
+      if (performance.now() < deadline) continue;
+      await new Promise((resolve) => setImmediate(resolve));
+      if (changes !== this.#changes) return undefined;
+      deadline = performance.now() + SLICE_MILLISECONDS;
     }
-    return { present, alive, isResolved };
   }
 }
 
-function offersFor<R extends Resource>(requirement: Requirement, resources: Iterable<R>): Offer<R>[] {
-  return [...resources].flatMap((provider) =>
-    provider.description.capabilities
-      .filter((capability) => satisfies(capability, requirement))
-      .map((capability) => ({ capability, provider, declarer: provider })),
-  );
+function finish<T>(steps: Steps<T>): T {
+  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
 }

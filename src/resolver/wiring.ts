@@ -1,4 +1,4 @@
-import type { Capability, Requirement } from '../model/capabilities.js';
+import { PACKAGE_NAMESPACE, type Capability, type Requirement } from '../model/capabilities.js';
 import type { BundleDescription } from '../model/description.js';
 
 /** What the resolver wires. Revisions of one bundle share an id. */
@@ -22,6 +22,19 @@ export interface Wire<R extends Resource> extends Offer<R> {
   readonly requirement: Requirement;
   /** The host, where a fragment declares the requirement. */
   readonly requirer: R;
+}
+
+/**
+ * Whether a requirement puts a package among its bundle's under the package's own name. One with `alias:=`
+ * does not: it is a private view of another package, as npm's aliases are.
+ */
+export function isImport({ namespace, directives }: Requirement): boolean {
+  return namespace === PACKAGE_NAMESPACE && directives.alias === undefined;
+}
+
+/** The name of the package that an aliased import is really for. */
+export function aliasedName({ namespace, directives }: Requirement): string | undefined {
+  return namespace === PACKAGE_NAMESPACE ? directives.alias : undefined;
 }
 
 /** Never changes: a dynamic import makes a new one. */
