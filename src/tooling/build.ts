@@ -1,18 +1,26 @@
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { MANIFEST, PACKAGE_JSON } from '../archive/entries.js';
+import { scanClasses, scanModules } from '../beans/scanning/scan.js';
+import { INDEX_FILE, writeIndex } from '../beans/scanning/stored-index.js';
 import { describeBundle } from '../model/description.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import type { Headers } from '../model/headers.js';
+import { decodeText } from '../model/text.js';
+import { checkActivator, checkExport } from './checks.js';
 import { compile } from './compile.js';
 import { Dependencies } from './dependencies.js';
+import { embed } from './embed.js';
 import { findActivator, findExports, packedPackage } from './entry-points.js';
 import { deriveHeaders, formatManifest } from './manifest.js';
 import { walkModules } from './module-graph.js';
-import { pack, type ArchiveFormat } from './pack.js';
+import { pack, type ArchiveFormat, type Files } from './pack.js';
 import { shown } from './problems.js';
-import { readProject } from './project.js';
+import { fieldOf, installedVersion, readProject } from './project.js';
 import { Sources } from './sources.js';
+import { checkTypes } from './type-check.js';
+import { findUses } from './uses.js';
+import { localRange, workspaceAround } from './workspace.js';
 
 export interface BuildOptions {
   /** The archive to write: a `.jar`, `.zip`, `.tgz` or `.tar.gz`. Without it, nothing is written. */
@@ -23,6 +31,8 @@ export interface BuildOptions {
   readonly compileIn?: readonly string[] | undefined;
   /** More files for the archive, by their names in it. */
   readonly files?: Readonly<Record<string, string | Uint8Array>> | undefined;
+  /** Runs the bundle's own `tsc` too, if it has a tsconfig.json and its dependencies are installed. */
+  readonly typeCheck?: boolean | undefined;
   /** Points source maps at the files on this machine. The archive is then not reproducible. */
   readonly development?: boolean | undefined;
 }
@@ -44,7 +54,11 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   const format = options.format ?? (output ? formatOf(output) : 'jar');
   const project = readProject(folder);
   const sources = new Sources(project, output);
-  const dependencies = new Dependencies(project, sources, options.compileIn ?? []);
+  const workspace = workspaceAround(project.folder);
+  const dependencies = new Dependencies(project, sources, [
+    ...(options.compileIn ?? []),
+    ...(workspace?.tools ?? []),
+  ]);
   const activator = findActivator(project, sources);
   const own = packedPackage(project, sources);
   const exports = findExports(project, sources, own, dependencies.embedded);
@@ -62,12 +76,33 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   }
   for (const [name, content] of Object.entries(options.files ?? {})) files.set(name, Buffer.from(content));
 
+  if (activator) checkActivator(activator, sources, dependencies);
+  for (const each of exports) checkExport(each, project, sources);
+  if (options.typeCheck) await checkTypes(project, sources);
+  await addDecoratorIndex(files);
+  const embedding = embed(project, dependencies);
+  for (const [name, content] of embedding.files) files.set(name, content);
+
+  const loaded = new Set([
+    ...used,
+    ...graph.used,
+    ...embedding.used,
+    ...namedInDescriptors(files, dependencies),
+  ]);
+  const peers = Object.keys(fieldOf(project.json, 'peerDependencies')).filter((name) => loaded.has(name));
   const headers = deriveHeaders(project, {
     activator,
-    exports: exports.map((each) => ({ ...each, uses: [] })),
-    used: new Set([...used, ...graph.used]),
-    peers: [],
-    versionOf: () => undefined,
+    exports: exports.map((each) => ({
+      ...each,
+      // Whoever imports a package must agree with it on its peers: that is what npm means by the word.
+      uses: [...findUses(each.modules, sources, dependencies), ...(each.isOwnName ? peers : [])].filter(
+        (name) => name !== each.name,
+      ),
+      version: each.modules.length === 0 ? installedVersion(each.name, project.folder) : undefined,
+    })),
+    used: loaded,
+    peers: embedding.peers,
+    rangeOf: (name) => localRange(project, name, workspace),
   });
   const { symbolicName, version } = describeBundle(headers);
   files.set(MANIFEST, Buffer.from(formatManifest(headers)));
@@ -84,6 +119,27 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
     files: [...files.keys()].sort(),
     inputs: [...inputs],
   };
+}
+
+async function addDecoratorIndex(files: Map<string, Uint8Array>): Promise<void> {
+  files.delete(INDEX_FILE);
+  const read = (name: string): Uint8Array => files.get(name)!;
+  const modules = await scanModules(files.keys(), read);
+  if (modules.size === 0) return;
+  files.set(INDEX_FILE, Buffer.from(writeIndex(modules)));
+  // As a deployer will, so that a bean that it would refuse is refused now.
+  await scanClasses(files.keys(), read);
+}
+
+/** The shared packages that descriptors name classes from, as `com.acme.Foo` or `package#Export`. */
+function namedInDescriptors(files: Files, { shared }: Dependencies): string[] {
+  const text = [...files]
+    .filter(([name]) => /^(?!node_modules\/).*\.xml$|^OSGI-INF\/.*\.json$/.test(name))
+    .map(([, content]) => decodeText(content))
+    .join();
+  return [...shared].filter((name) =>
+    ['"', "'", '>'].some((start) => ['.', '#', '/'].some((end) => text.includes(start + name + end))),
+  );
 }
 
 function formatOf(output: string): ArchiveFormat {

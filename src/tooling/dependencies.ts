@@ -100,9 +100,12 @@ export class Dependencies {
     return name ? { kind: 'own', name, isPortable: true } : missing(`"${specifier}" maps to no file.`);
   }
 
+  isExported(name: string): boolean {
+    return namesIn(this.#project.headers['Export-Package']).includes(name);
+  }
+
   #isOwnPackage(name: string): boolean {
-    const { json, headers } = this.#project;
-    if (name === json.name || namesIn(headers['Export-Package']).includes(name)) return true;
+    if (name === this.#project.json.name || this.isExported(name)) return true;
     return name.includes('.') && isFolder(this.#sources.fileOf(name.replaceAll('.', '/')));
   }
 

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { isJsonObject, type JsonObject } from '../archive/package-json.js';
 import { parseClauses, type Clause } from '../model/clauses.js';
 import { closestName } from '../model/suggest.js';
+import { readModule } from './module-info.js';
 import { refusal } from './problems.js';
 import { isFolder, type Project } from './project.js';
 import { compiledName, MODULE, Sources } from './sources.js';
@@ -10,6 +11,8 @@ import { compiledName, MODULE, Sources } from './sources.js';
 export interface Activator {
   readonly module: string;
   readonly exportName: string | undefined;
+  /** The last part of a dotted name, which may be the name of the export. */
+  readonly className: string | undefined;
   readonly header: string;
 }
 
@@ -38,8 +41,14 @@ export function findActivator(project: Project, sources: Sources): Activator | u
     });
   }
   const packed = compiledName(module);
-  const header = packed === file ? written : [packed, exportName].filter(Boolean).join('#');
-  return { module, exportName, header };
+  const className = isDotted ? name.split('.').at(-1) : undefined;
+  if (packed === file) return { module, exportName, className, header: written };
+  // Once the header names a file, it must also name the export that the dotted name implied.
+  const names = readModule(sources.fileOf(module)).parsed.module.staticExports.flatMap(({ entries }) =>
+    entries.map((entry) => entry.exportName.name),
+  );
+  const chosen = exportName ?? (className && names.includes(className) ? className : undefined);
+  return { module, exportName: chosen, className, header: [packed, chosen].filter(Boolean).join('#') };
 }
 
 /** The package.json for the archive, and the modules that its `main` and `exports` name. */

@@ -8,14 +8,17 @@ import type { Project } from './project.js';
 /** What the builder has found out about the code. */
 export interface Findings {
   readonly activator: Activator | undefined;
-  /** Each with the packages that its types mention. */
-  readonly exports: readonly (Export & { readonly uses: readonly string[] })[];
+  /** Each with the packages that its types mention, and an embedded one with its own version. */
+  readonly exports: readonly (Export & {
+    readonly uses: readonly string[];
+    readonly version?: string | undefined;
+  })[];
   /** The shared packages that the code loads. */
   readonly used: ReadonlySet<string>;
   /** Clauses for what embedded packages expect their user to provide. */
   readonly peers: readonly string[];
-  /** The version of a dependency that is named by its place, not by a range. */
-  versionOf(name: string): string | undefined;
+  /** The range for a dependency that is named by its place, such as `workspace:*`. */
+  rangeOf(name: string): string | undefined;
 }
 
 const LINE_BYTES = 72;
@@ -33,9 +36,11 @@ export function deriveHeaders(project: Project, findings: Findings): Headers {
   return Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== ''));
 }
 
-function exportClause({ headers }: Project, { clause, uses }: Findings['exports'][number]): Clause {
+function exportClause(
+  { headers }: Project,
+  { clause, uses, version = headers['Bundle-Version'] }: Findings['exports'][number],
+): Clause {
   const attributes = new Map(clause.attributes);
-  const version = headers['Bundle-Version'];
   const hasVersion = attributes.has('version') || attributes.has('specification-version');
   if (version && !hasVersion) attributes.set('version', { escaped: version });
   const directives = new Map(clause.directives);
@@ -54,7 +59,7 @@ function importClauses(project: Project, findings: Findings): Clause[] {
     const isNeeded = findings.used.has(name) || clauses.has(name) || written.has(name);
     if (!isNeeded && !mentioned.has(name)) continue;
     const attributes = new Map(clause.attributes);
-    const version = attributes.has('version') ? undefined : findings.versionOf(name);
+    const version = attributes.has('version') ? undefined : findings.rangeOf(name);
     if (version) attributes.set('version', { escaped: version });
     // A package that only types mention is never loaded, but `uses` binds only what is imported.
     const directives = isNeeded

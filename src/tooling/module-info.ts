@@ -44,8 +44,12 @@ export function readModule(file: string): ModuleInfo {
     ImportExpression: (node) => add(node.source),
     TSExternalModuleReference: (node) => add(node.expression, true),
     CallExpression: (node) => add(nameOf(node.callee) === 'require' ? node.arguments[0] : undefined, true),
-    TryStatement: (node) => void (node.handler && guarded.push(node.block)),
-    Decorator: () => void (hasDecorators = true),
+    TryStatement({ handler, block }) {
+      if (handler) guarded.push(block);
+    },
+    Decorator() {
+      hasDecorators = true;
+    },
   }).visit(parsed.program);
   return { file, text, parsed, imports, hasDecorators };
 }

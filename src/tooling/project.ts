@@ -54,6 +54,12 @@ export function installedFolder(name: string, from: string): string | undefined 
   }
 }
 
+export function installedVersion(name: string, from: string): string | undefined {
+  const folder = installedFolder(name, from);
+  const version = folder && readPackage(folder).version;
+  return typeof version === 'string' ? version : undefined;
+}
+
 export function fieldOf(json: JsonObject, field: string): JsonObject {
   const value = json[field];
   return isJsonObject(value) ? value : {};

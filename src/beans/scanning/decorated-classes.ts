@@ -159,7 +159,7 @@ function holderOf({ node, isTopLevel, holder }: Visit): DecoratedClass {
   return init.type === 'ClassExpression' && !isWrapped ? named(nameOf(node.id)) : holder;
 }
 
-function childrenOf(node: Node): Node[] {
+export function childrenOf(node: Node): Node[] {
   const isNode = (value: unknown): value is Node => typeof (value as Partial<Node> | null)?.type === 'string';
   return Object.values(node).flat().filter(isNode);
 }

@@ -8,6 +8,7 @@ import { type DecoratedClass, decoratedClassesOf } from './decorated-classes.js'
 import { ModuleFacts, unwrap } from './module-facts.js';
 import { readNarrowing, SCANNING_FILE } from './narrowing.js';
 import { StaticReader } from './static-values.js';
+import { fingerprintOf, INDEX_FILE, readIndex } from './stored-index.js';
 
 /** One use of a decorator. */
 export interface IndexEntry {
@@ -48,16 +49,9 @@ export async function scanClasses(
   paths: Iterable<string>,
   read: (path: string) => string | Uint8Array | Promise<string | Uint8Array>,
 ): Promise<ScanIndex> {
-  const all = [...paths].sort();
-  const isWanted = all.includes(SCANNING_FILE) ? readNarrowing(await read(SCANNING_FILE)) : () => true;
-  const entries: IndexEntry[] = [];
-  const declarations: IndexEntry[] = [];
-  for (const file of all) {
-    if (!MODULE.test(file) || file.split('/').includes('node_modules') || !isWanted(file)) continue;
-    const content = await read(file);
-    const text = typeof content === 'string' ? content : decodeText(content);
-    if (KEELSON.test(text) || MAY_DECORATE.test(text)) await scanModule(file, text, entries, declarations);
-  }
+  const modules = [...(await scanModules(paths, read)).values()];
+  const entries = modules.flatMap((module) => module.entries);
+  const declarations = modules.flatMap((module) => module.declarations);
   return {
     find: (annotation, kind) =>
       entries.filter(
@@ -67,12 +61,37 @@ export async function scanClasses(
   };
 }
 
-async function scanModule(
-  file: string,
-  text: string,
-  entries: IndexEntry[],
-  declarations: IndexEntry[],
-): Promise<void> {
+interface Findings {
+  readonly entries: IndexEntry[];
+  readonly declarations: IndexEntry[];
+}
+
+/** @internal The findings in each module that may have decorators, by its fingerprint. */
+export async function scanModules(
+  ...[paths, read]: Parameters<typeof scanClasses>
+): Promise<Map<string, Findings>> {
+  const all = [...paths].sort();
+  const textOf = async (file: string): Promise<string> => {
+    const content = await read(file);
+    return typeof content === 'string' ? content : decodeText(content);
+  };
+  const isWanted = all.includes(SCANNING_FILE) ? readNarrowing(await read(SCANNING_FILE)) : () => true;
+  const stored = all.includes(INDEX_FILE) ? readIndex<Findings>(await textOf(INDEX_FILE)) : undefined;
+  const modules = new Map<string, Findings>();
+  for (const file of all) {
+    if (!MODULE.test(file) || file.split('/').includes('node_modules') || !isWanted(file)) continue;
+    const text = await textOf(file);
+    if (!KEELSON.test(text) && !MAY_DECORATE.test(text)) continue;
+    const fingerprint = fingerprintOf(file, text);
+    const known = stored?.get(fingerprint);
+    const findings = known ?? { entries: [], declarations: [] };
+    if (!known) await scanModule(file, text, findings);
+    modules.set(fingerprint, findings);
+  }
+  return modules;
+}
+
+async function scanModule(file: string, text: string, { entries, declarations }: Findings): Promise<void> {
   const { parseSync } = await import('oxc-parser');
   const { program, errors } = parseSync(file, text, { sourceType: 'unambiguous' });
   const lineAt = lineCounter(text);

@@ -1,0 +1,2 @@
+export { buildAll, type WrittenBundle } from './build-all.js';
+export { buildBundle, type BuildOptions, type BuiltBundle } from './build.js';

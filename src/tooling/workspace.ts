@@ -1,0 +1,101 @@
+// A folder whose package.json lists `workspaces`, as for npm and Yarn.
+import path from 'node:path';
+import { globSync } from 'tinyglobby';
+import { MANIFEST, PACKAGE_JSON } from '../archive/entries.js';
+import type { JsonObject } from '../archive/package-json.js';
+import { namesIn } from './dependencies.js';
+import { refusal } from './problems.js';
+import { fieldOf, isFile, isFolder, readPackage, readProject, realFolder, type Project } from './project.js';
+
+export interface Workspace {
+  readonly members: readonly string[];
+  /** The root's `devDependencies`, which are the members' too. */
+  readonly tools: readonly string[];
+}
+
+const FIELDS = ['peerDependencies', 'dependencies', 'optionalDependencies'];
+
+function workspaceAt(root: string, json: JsonObject): Workspace | undefined {
+  const patterns = Array.isArray(json.workspaces) ? json.workspaces : fieldOf(json, 'workspaces').packages;
+  if (!Array.isArray(patterns)) return undefined;
+  const members = globSync(patterns.map(String), {
+    cwd: root,
+    onlyDirectories: true,
+    expandDirectories: false,
+    ignore: ['**/node_modules/**'],
+  })
+    .sort()
+    .map((name) => realFolder(path.resolve(root, name)))
+    .filter((folder) => [PACKAGE_JSON, MANIFEST].some((file) => isFile(path.join(folder, file))));
+  return { members, tools: Object.keys(fieldOf(json, 'devDependencies')) };
+}
+
+/** The workspace that a folder is a member of. */
+export function workspaceAround(folder: string): Workspace | undefined {
+  for (let root = path.dirname(folder); root !== path.dirname(root); root = path.dirname(root)) {
+    let json: JsonObject;
+    try {
+      json = readPackage(root);
+    } catch {
+      // A broken package.json further up is not this bundle's fault.
+      continue;
+    }
+    const workspace = workspaceAt(root, json);
+    if (workspace?.members.includes(folder)) return workspace;
+  }
+  return undefined;
+}
+
+/** The members of a workspace; undefined if the folder is not one. */
+export function membersOf(given: string): readonly string[] | undefined {
+  const folder = realFolder(given);
+  const members = workspaceAt(folder, readPackage(folder))?.members;
+  if (members?.length !== 0) return members;
+  throw refusal({
+    code: 'BUILD_NO_PROJECT',
+    file: path.join(folder, PACKAGE_JSON),
+    text: '"workspaces" matches no folder with a package.json. Make a bundle with: keelson init <folder>',
+  });
+}
+
+/** Each after those that it depends on. Bundles may import each other, and then keep the order given. */
+export function inBuildOrder(folders: readonly string[]): string[] {
+  const projects = folders.map(readProject);
+  const offers = ({ json, headers }: Project): unknown[] => [
+    json.name,
+    ...['Bundle-SymbolicName', 'Export-Package'].flatMap((header) => namesIn(headers[header])),
+  ];
+  const needs = ({ json, headers }: Project): unknown[] => [
+    ...[...FIELDS, 'devDependencies'].flatMap((field) => Object.keys(fieldOf(json, field))),
+    ...['Import-Package', 'Require-Bundle', 'Fragment-Host'].flatMap((header) => namesIn(headers[header])),
+  ];
+  const entered = new Set<Project>();
+  const ordered: string[] = [];
+  function visit(project: Project): void {
+    if (entered.has(project)) return;
+    entered.add(project);
+    const needed = new Set(needs(project));
+    for (const other of projects) if (offers(other).some((name) => name && needed.has(name))) visit(other);
+    ordered.push(project.folder);
+  }
+  projects.forEach(visit);
+  return ordered;
+}
+
+/** For `workspace:*` or `file:../api`, the versions that are compatible with the one that is there now. */
+export function localRange(
+  { folder, json }: Project,
+  name: string,
+  workspace?: Workspace,
+): string | undefined {
+  const spec = FIELDS.map((field) => fieldOf(json, field)[name]).findLast((each) => typeof each === 'string');
+  if (spec === undefined) return undefined;
+  const place = /^(?:file:|link:|(?=\.\.?[/\\]))(.+)/.exec(spec)?.[1];
+  const folders = place === undefined ? (workspace?.members ?? []) : [path.resolve(folder, place)];
+  const found = folders
+    .filter(isFolder)
+    .map(readPackage)
+    .find((each) => each.name === name);
+  if (typeof found?.version !== 'string') return undefined;
+  return `${spec === 'workspace:~' ? '~' : '^'}${found.version}`;
+}
