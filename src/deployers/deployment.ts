@@ -104,9 +104,9 @@ export class Deployment implements UnitHost {
     return this.#undo(doomed, reason);
   }
 
-  async purge(): Promise<void> {
+  async purge(spared?: ReadonlySet<Deployer>): Promise<void> {
     for (const deployer of STAGES.flatMap((stage) => this.#environment.chain.at(stage)).reverse()) {
-      if (isRelevant(deployer, this.unit))
+      if (!spared?.has(deployer) && isRelevant(deployer, this.unit))
         await this.#guard(deployer, this.unit, () => deployer.purge?.(this.unit));
     }
   }

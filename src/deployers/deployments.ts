@@ -4,12 +4,13 @@ import type { Bundle } from '../model/contract.js';
 import { KeelsonError, quote } from '../model/errors.js';
 import { didYouMean } from '../model/suggest.js';
 import { Chain } from './chain.js';
-import type {
-  Deployer,
-  DeploymentRequest,
-  DeploymentStage,
-  DeploymentStatus,
-  UndeployReason,
+import {
+  STAGES,
+  type Deployer,
+  type DeploymentRequest,
+  type DeploymentStage,
+  type DeploymentStatus,
+  type UndeployReason,
 } from './contract.js';
 import { Deployment, type DeploymentEnvironment } from './deployment.js';
 
@@ -47,9 +48,9 @@ export class Deployments {
     });
   }
 
-  async removeDeployer(deployer: Deployer): Promise<void> {
+  async removeDeployer(deployer: Deployer, reason: UndeployReason): Promise<void> {
     if (!this.#environment.chain.delete(deployer)) return;
-    await Promise.all(this.all().map((deployment) => deployment.withdraw(deployer, 'unwound')));
+    await Promise.all(this.all().map((deployment) => deployment.withdraw(deployer, reason)));
     // Those that were undone with it may have other work to do again, such as beans of other origins.
     void this.#adjust((deployment) => deployment.catchUp(deployer));
   }
@@ -90,6 +91,16 @@ export class Deployments {
       if (this.get(deployment.unit.name) === deployment) this.#byName.delete(deployment.unit.name);
       if (reason === 'removed') await deployment.purge();
     }
+  }
+
+  /** For what was removed while the runtime was down. `told` holds the deployers that know already, and grows. */
+  async purge(requests: readonly DeploymentRequest[], told: Set<Deployer>): Promise<void> {
+    const { chain } = this.#environment;
+    const present = STAGES.flatMap((stage) => chain.at(stage));
+    const deployments = requests.map((request) => this.create(request));
+    await this.remove(deployments, 'unwound');
+    for (const deployment of deployments) await deployment.purge(told);
+    for (const deployer of present) told.add(deployer);
   }
 
   statusOf(deployment: Deployment): DeploymentStatus {

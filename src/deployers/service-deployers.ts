@@ -23,7 +23,10 @@ export function trackDeployers(context: BundleContext, deployments: Deployments,
     }
   };
   const removedService = (reference: ServiceReference<Deployer>, deployer: Deployer): void => {
-    const removal = deployments.removeDeployer(deployer);
+    const removal = deployments.removeDeployer(
+      deployer,
+      context.bundle.state === 'STOPPING' ? 'shutdown' : 'unwound',
+    );
     context.ungetService(reference);
     // Its bundle is not stopped, nor its code unloaded, before its work is undone.
     const withdraw = reference.bundle.context?.own(() => removal);

@@ -86,7 +86,7 @@ export class Host {
     const { core } = this.#parts;
     const closing = this.#closeControl?.();
     await this.#scanner.stop();
-    if (core.phase === 'running') await this.#files.record();
+    await this.#files.record();
     await core.queue.run(() => stopBundles(core));
     await this.#deployer.close();
     await closing;

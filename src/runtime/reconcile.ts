@@ -1,4 +1,5 @@
 import path from 'node:path';
+import type { Deployer } from '../deployers/contract.js';
 import type { DeployedFiles, Examined } from '../deployers/folder/files.js';
 import type { Sighting } from '../deployers/folder/listing.js';
 import { DEPLOY_PREFIX } from '../deployers/folder/scanner.js';
@@ -43,10 +44,17 @@ export async function reconcile(
   }
   const others = bundles.filter(({ location }) => !wanted.has(location));
   await holding(others, async () => deployChangedLast(core, files, await files.examine(standard.wanted)));
-  await files.purge(
-    gone.map((name) => ({ name, path: path.join(deployFolder, name.slice(name.indexOf(':') + 1)) })),
-  );
+
+  // The standard deployers hear of deletions before the application starts, and its own ones after.
+  const deleted = gone.map((name) => ({
+    name,
+    path: path.join(deployFolder, name.slice(name.indexOf(':') + 1)),
+  }));
+  const told = new Set<Deployer>();
+  await deployer.deployments.purge(deleted, told);
   if (application) await deployChangedLast(core, files, await files.examine(application));
+  await deployer.deployments.purge(deleted, told);
+  await files.forget(gone);
 }
 
 /**

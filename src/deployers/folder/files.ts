@@ -52,24 +52,20 @@ export class DeployedFiles {
     for (const { name, signature, digest } of files) this.#live.set(name, { signature, digest });
     for (const name of remove) this.#live.delete(name);
     await this.#deployer.run({ add, remove });
-    if (this.#core.phase !== 'running') return;
-    for (const name of remove) this.#ledger.entries.delete(name);
-    await this.record();
+    await this.forget(remove);
   }
 
-  /** For files that went while the runtime was down: deployers get to delete what they had made of them. */
-  async purge(files: readonly Pick<Sighting, 'name' | 'path'>[]): Promise<void> {
-    const { deployments } = this.#deployer;
-    await deployments.remove(
-      files.map(({ name, path }) => deployments.create({ name, path })),
-      'removed',
-    );
-    for (const { name } of files) this.#ledger.entries.delete(name);
+  /** Drops names from the ledger, once nothing is left to do about them. */
+  async forget(names: readonly string[]): Promise<void> {
+    for (const name of names) this.#ledger.entries.delete(name);
+    await this.record();
   }
 
   /** Brings the ledger up to date. A deployment that failed may have succeeded since. */
   async record(): Promise<void> {
-    const { table, events } = this.#core;
+    const { table, events, phase } = this.#core;
+    // A stop may have cut the work short.
+    if (phase !== 'running') return;
     const { entries, beanless } = this.#ledger;
     for (const [name, entry] of this.#live) {
       const deployment = this.#deployer.deployments.get(name);
