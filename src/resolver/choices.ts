@@ -118,7 +118,7 @@ export class Choices<R extends Resource> {
 
   #addHosts({ resource, literal, slots, base }: Party<R>): void {
     const requirement = hostRequirementOf(resource);
-    const options = this.#scope.candidates(requirement).map((offer) => ({
+    const options = this.#scope.openHostsOf(resource).map((offer) => ({
       wire: { ...offer, requirement, requirer: resource },
       literal: this.presenceOf({ provider: offer.provider, declarer: resource }),
     }));

@@ -1,8 +1,8 @@
-import { nameAndVersion } from '../model/description.js';
-import { matchesWildcard } from '../model/wildcard.js';
 import { Catalog } from './catalog.js';
+import { adviseImport, explain } from './explain.js';
+import { Needs } from './needs.js';
 import { Scope } from './scope.js';
-import { Search, type Steps } from './search.js';
+import { finish, Search, type Steps } from './search.js';
 import { Spaces } from './spaces.js';
 import type {
   DynamicResolution,
@@ -21,6 +21,8 @@ export interface ResolverOptions {
 }
 
 const DEFAULT_LIMIT = 100_000_000;
+/** A search that cannot pause gets this many times fewer steps. */
+const BLOCKING_SHARE = 10;
 const SLICE_MILLISECONDS = 10;
 
 /** Knows the installed resources and their wirings. Asking changes nothing; `commit` does. */
@@ -107,25 +109,18 @@ export class Resolver<R extends Resource> {
   resolveDynamic(resource: R, packageName: string): DynamicResolution<R> | undefined {
     const wiring = this.#wirings.get(resource);
     if (!wiring || this.#spaces.sources(resource, packageName).length > 0) return undefined;
-    const requirements = [resource, ...wiring.fragments]
-      .flatMap(({ description }) => description.dynamicImports)
-      .filter(({ name }) => matchesWildcard(name!, packageName))
-      .map((requirement) => ({ ...requirement, name: packageName }));
-    const wirings = finish(new Search(this.#scope(), this.#limit).resolveDynamic(resource, requirements));
+    const scope = this.#scope();
+    const requirements = scope.dynamicImportsOf(resource, packageName);
+    const wirings = finish(
+      new Search(scope, this.#limit / BLOCKING_SHARE).resolveDynamic(resource, requirements),
+    );
     const own = wirings.find((found) => found.resource === resource);
     return own && { wire: own.wires.at(-1)!, wirings: [...wirings.filter((found) => found !== own), own] };
   }
 
+  /** The root causes of a resource's not resolving, even with nothing else asked for. */
   explain(resource: R, view: View<R> = {}): Explanation {
-    const problems = this.missingRequirements(resource, view).map(
-      ({ resource: { id, description }, requirement }) => ({
-        kind: 'missing' as const,
-        bundle: id,
-        message: `${nameAndVersion(description)} cannot start: it imports ${requirement.name ?? requirement.namespace} ${requirement.range.toString()}, and nothing exports that.`,
-        remedy: 'Install it.',
-      }),
-    );
-    return { problems, text: problems.map(({ message, remedy }) => `${message}\n${remedy}`).join('\n') };
+    return explain(this.#scope(view), resource, this.#limit / BLOCKING_SHARE);
   }
 
   /** The resources that a package comes from; several if it is split. */
@@ -138,23 +133,14 @@ export class Resolver<R extends Resource> {
     return this.#spaces.offers(resource, packageName);
   }
 
+  /** Sentences on why a resource's code cannot see a package, and what would mend that. */
   adviseImport(resource: R, packageName: string): string {
-    return `Add ${packageName} to the Import-Package header of ${resource.description.symbolicName}.`;
+    return adviseImport(this.#scope(), resource, packageName);
   }
 
+  /** What would have to be installed for a resource to resolve, also for those that it waits for. */
   missingRequirements(resource: R, view: View<R> = {}): MissingRequirement<R>[] {
-    const scope = this.#scope(view);
-    const missing: MissingRequirement<R>[] = [];
-    const queue = new Set([resource]);
-    for (const next of queue) {
-      for (const requirement of next.description.requirements) {
-        if (requirement.optional) continue;
-        const offers = scope.candidates(requirement);
-        if (offers.length === 0) missing.push({ resource: next, requirement });
-        for (const { provider } of offers) queue.add(provider);
-      }
-    }
-    return missing;
+    return new Needs(this.#scope(view), resource).missing();
   }
 
   #scope(view?: View<R>): Scope<R> {
@@ -173,8 +159,4 @@ export class Resolver<R extends Resource> {
       deadline = performance.now() + SLICE_MILLISECONDS;
     }
   }
-}
-
-function finish<T>(steps: Steps<T>): T {
-  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
 }

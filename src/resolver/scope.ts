@@ -7,6 +7,7 @@ import {
   type Capability,
   type Requirement,
 } from '../model/capabilities.js';
+import { matchesWildcard } from '../model/wildcard.js';
 import { Catalog } from './catalog.js';
 import type { Offer, Resource, View, Wiring } from './wiring.js';
 
@@ -85,6 +86,11 @@ export class Scope<R extends Resource> {
     return found.length < 2 ? found : found.sort((left, right) => this.#compare(left, right));
   }
 
+  /** The hosts that a fragment could still attach to. */
+  openHostsOf(fragment: R): Offer<R>[] {
+    return this.isRetired(fragment) ? [] : this.candidates(hostRequirementOf(fragment));
+  }
+
   /** Those that could attach to an unresolved host, the highest version first. */
   fragmentsFor(host: R): R[] {
     const { symbolicName, capabilities } = host.description;
@@ -95,6 +101,14 @@ export class Scope<R extends Resource> {
       .filter((fragment) => this.has(fragment) && !this.isRetired(fragment))
       .filter((fragment) => capabilities.some((own) => satisfies(own, hostRequirementOf(fragment))))
       .sort(byVersion);
+  }
+
+  /** The dynamic imports of a resolved resource that cover a package, narrowed to it. */
+  dynamicImportsOf(resource: R, name: string): Requirement[] {
+    return [resource, ...(this.wiringOf(resource)?.fragments ?? [])]
+      .flatMap(({ description }) => description.dynamicImports)
+      .filter((requirement) => matchesWildcard(requirement.name!, name))
+      .map((requirement) => ({ ...requirement, name }));
   }
 
   /** The other singletons of its name. One that only waits for a refresh has given up its place. */
@@ -119,8 +133,7 @@ export class Scope<R extends Resource> {
 
   #hostsOf(fragment: R): R[] {
     const attached = this.wiringOf(fragment)?.wires ?? [];
-    const open = this.isRetired(fragment) ? [] : this.candidates(hostRequirementOf(fragment));
-    return [...attached, ...open].map(({ provider }) => provider);
+    return [...attached, ...this.openHostsOf(fragment)].map(({ provider }) => provider);
   }
 
   #isAvailable({ capability, provider }: Offer<R>): boolean {

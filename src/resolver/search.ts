@@ -11,6 +11,10 @@ import type { Resource, Wiring } from './wiring.js';
 /** Work that can be paused wherever it yields. */
 export type Steps<T> = Generator<void, T>;
 
+export function finish<T>(steps: Steps<T>): T {
+  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
+}
+
 /** Choices that must not all be made again. */
 interface Lesson<R extends Resource> {
   readonly facts: readonly Literal[];

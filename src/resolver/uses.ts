@@ -7,6 +7,7 @@ export interface Sight<R extends Resource> {
   readonly resource: R;
   readonly name: string;
   readonly sources: readonly Offer<R>[];
+  readonly imported?: Wire<R>;
 }
 
 /** A resource has a package from one place, and something that it is wired to uses it from another. */
@@ -67,7 +68,7 @@ export class UsesChecker<R extends Resource> {
     for (const node of queue) {
       const own = contested.get(node.name);
       if (own && !agree(own, node)) {
-        conflicts.push(conflictAt(own, node));
+        conflicts.push(conflictAt(own, node, this.#spaces));
         continue;
       }
       node.used ??= node.sources.flatMap((source) => this.#usedBy(source));
@@ -103,11 +104,16 @@ function isWithin<R extends Resource>(part: Sight<R>, whole: Sight<R>): boolean 
   return part.sources.every(({ provider }) => whole.sources.some((source) => source.provider === provider));
 }
 
-function conflictAt<R extends Resource>(own: Node<R>, last: Node<R>): UsesConflict<R> {
+function conflictAt<R extends Resource>(own: Node<R>, last: Node<R>, spaces: Spaces<R>): UsesConflict<R> {
   const chain: Node<R>[] = [];
   for (let node: Node<R> | undefined = last; node; node = node.from) chain.push(node);
   chain.reverse();
   // Copies, so that a conflict that is kept does not keep the whole graph.
-  const sight = ({ resource, name, sources }: Sight<R>): Sight<R> => ({ resource, name, sources });
+  const sight = ({ resource, name, sources }: Sight<R>): Sight<R> => ({
+    resource,
+    name,
+    sources,
+    imported: spaces.importOf(resource, name),
+  });
   return { own: sight(own), wire: chain[0]!.wire, chain: chain.map(sight) };
 }
