@@ -64,7 +64,7 @@ export class EmbeddedBootstrap extends BasicBootstrap {
   ): Promise<Deployment> {
     const kernel = this.getKernel();
     const file = toPath(location);
-    if (this.#deployments.has(file)) {
+    if (this.#deployments.get(file)?.active) {
       throw new KeelsonError('KERNEL_DUPLICATE_NAME', `${file} is already deployed. Undeploy it first.`);
     }
     const bytes = await readFile(file).catch((cause: unknown) => {
@@ -80,8 +80,9 @@ export class EmbeddedBootstrap extends BasicBootstrap {
   async undeploy(location: string | URL): Promise<boolean> {
     const deployment = this.#deployments.get(toPath(location));
     this.#deployments.delete(toPath(location));
-    await deployment?.undeploy();
-    return deployment !== undefined;
+    if (!deployment?.active) return false;
+    await deployment.undeploy();
+    return true;
   }
 
   override async shutdown(): Promise<void> {

@@ -3,7 +3,7 @@ import { type Deployable, type Deployment, metadataOf } from './deployment.js';
 import type { DeployOptions, Kernel } from './kernel.js';
 import { expandDeployment } from './metadata/expand.js';
 import { isRecord } from './metadata/replace.js';
-import { type BeanMetadata, compact, type NamedBean } from './metadata/types.js';
+import { type BeanMetadata, compact } from './metadata/types.js';
 import { mapValues } from './metadata/walk.js';
 
 export interface ComponentFactoryOptions extends DeployOptions {
@@ -53,6 +53,10 @@ export class ComponentFactory<T = unknown> {
       ...(template.aliases ?? []).map(({ alias }) => alias),
     ]);
     const rename = (name: string): string => (own.has(name) ? nameBuilder(base, name, id) : name);
+    const adapt = (found: BeanMetadata): BeanMetadata => {
+      for (const alias of found.aliases ?? []) own.add(alias);
+      return renamed(found, rename);
+    };
     const group = {
       name: `${base}#${id}`,
       beans: parts.map((part) => renamed(part, rename)),
@@ -62,7 +66,7 @@ export class ComponentFactory<T = unknown> {
         alias: rename(item.alias),
       })),
     };
-    const deployment = await this.#kernel.deploy(group, { ...this.#options, validate });
+    const deployment = await this.#kernel.deploy(group, { ...this.#options, validate, adapt });
     this.#groups.set(id, deployment);
     return { id, names: deployment.beans, context: this.#kernel.getBean(rename(beans[0]?.name ?? '')) as T };
   }
@@ -94,7 +98,7 @@ function defaultName(base: string, part: string, id: number): string {
   return `${base}@${part}#${id}`;
 }
 
-function renamed(part: NamedBean, rename: (name: string) => string): NamedBean {
+function renamed(part: BeanMetadata, rename: (name: string) => string): BeanMetadata {
   const refer = <T extends { bean?: string }>(item: T): T =>
     item.bean === undefined ? item : { ...item, bean: rename(item.bean) };
   const bean = mapValues(part, (value) =>
@@ -104,7 +108,7 @@ function renamed(part: NamedBean, rename: (name: string) => string): NamedBean {
     ...bean,
     installs: bean.installs?.map(refer),
     uninstalls: bean.uninstalls?.map(refer),
-    name: rename(part.name),
+    name: part.name && rename(part.name),
     aliases: part.aliases?.map(rename),
     depends: part.depends?.map(refer),
     demands: part.demands?.map((item) => ({ ...item, demand: rename(item.demand) })),

@@ -1,11 +1,12 @@
 import type { Context } from '../kernel/context.js';
 import type { Controller } from '../kernel/controller.js';
 import { KeelsonError } from '../model/errors.js';
-import type { BeanMetadata, DeploymentMetadata } from './metadata/types.js';
+import { beanOfClass } from './decorators/apply.js';
+import type { BeanMetadata, Class, DeploymentMetadata } from './metadata/types.js';
 import { readDeployment } from './xml/deployment.js';
 
-/** Metadata, or a builder of it. */
-export type BeanDefinition = BeanMetadata | { build(): BeanMetadata };
+/** Metadata, a builder of it, or a class, which is named by its `@Bean` or else by its own name. */
+export type BeanDefinition = BeanMetadata | { build(): BeanMetadata } | Class;
 
 /** XML as text or bytes, some beans, or beans with a deployment's defaults. */
 export type Deployable =
@@ -20,13 +21,18 @@ export function metadataOf(deployable: Deployable, file: string | undefined): De
   const deployment = (Array.isArray(deployable) ? { beans: deployable } : deployable) as
     { beans?: BeanDefinition[] } | undefined;
   const beans = deployment?.beans;
-  if (!Array.isArray(beans) || beans.some((bean) => typeof bean !== 'object' || bean === null)) {
+  if (!Array.isArray(beans) || beans.some((bean) => Object(bean) !== bean)) {
     throw new KeelsonError(
       'ARGUMENT_INVALID',
       'Expected XML as text or bytes, an array of beans, or { beans }.',
     );
   }
-  return { ...deployment, beans: beans.map((bean) => ('build' in bean ? bean.build() : bean)) };
+  return { ...deployment, beans: beans.map(beanOf) };
+}
+
+function beanOf(definition: BeanDefinition): BeanMetadata {
+  if (typeof definition === 'function') return beanOfClass(definition);
+  return 'build' in definition ? definition.build() : definition;
 }
 
 /** Throws if any of these has failed or is short of its required state. */
@@ -48,6 +54,7 @@ export class Deployment {
   /** The names of its beans, with the nested ones. */
   readonly beans: readonly string[];
   /** @internal */ readonly contexts: Context[] = [];
+  /** @internal Withdraws it from what its bundle disposes of. */ disown: (() => void) | undefined;
   readonly #controller: Controller;
   readonly #live: Set<Deployment>;
 
@@ -64,6 +71,11 @@ export class Deployment {
     this.#live = live;
   }
 
+  /** False once it has been undeployed. */
+  get active(): boolean {
+    return this.#live.has(this);
+  }
+
   /** As the kernel's `validate`, for these beans and whatever they wait for. */
   validate(): void {
     validate(
@@ -76,6 +88,13 @@ export class Deployment {
   /** Removes its beans, the last first and each after its dependents. A second call does no harm. */
   async undeploy(): Promise<void> {
     await this.#controller.uninstallAll(this.contexts);
+    this.close();
+  }
+
+  /** @internal */
+  close(): void {
     this.#live.delete(this);
+    this.disown?.();
+    this.disown = undefined;
   }
 }

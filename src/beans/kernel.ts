@@ -7,6 +7,7 @@ import { AspectManager } from './aspects/weave.js';
 import { KernelBus } from './bus.js';
 import { ClassSpace } from './classes/class-space.js';
 import { FolderLoader } from './classes/folder-loader.js';
+import type { Adapter } from './decorators/apply.js';
 import { type Deployable, Deployment, metadataOf, validate } from './deployment.js';
 import { expandDeployment } from './metadata/expand.js';
 import { createReplacer, type PropertySource } from './metadata/replace.js';
@@ -18,12 +19,13 @@ import { Bean, type Container, type Environment, levelOf } from './wiring/bean.j
 import { handOut } from './wiring/factory.js';
 import { installAll, preload } from './wiring/install.js';
 import { scopedNameKey } from './wiring/keys.js';
+import { ServiceMirrors } from './wiring/service-mirror.js';
 import { type BeanContext, beanInfoOf, viewOf } from './wiring/views.js';
 
 interface Surroundings {
   /** Finds the classes that `classes` lacks. Default: Node, from the working directory. */
   loader?: ClassLoader | undefined;
-  /** The bundle on whose behalf beans inject and publish services. */
+  /** The bundle on whose behalf beans inject and publish services. They are undeployed when it stops. */
   context?: BundleContext | undefined;
 }
 
@@ -45,6 +47,8 @@ export interface DeployOptions extends Surroundings {
   validate?: boolean | undefined;
   /** @internal Default: the bundle of `context`. */
   owner?: unknown;
+  /** @internal */
+  adapt?: Adapter | undefined;
 }
 
 export interface LookupOptions {
@@ -92,8 +96,9 @@ export class Kernel {
       watchers: new SetMap(),
       aspects: new Set(),
       below: new SetMap(),
+      mirrors: options.controller ? undefined : new ServiceMirrors(controller),
     };
-    installAll(this.#builtInBeans(), [], { ...this.#environment({}), owner: undefined }, this.#builtIns);
+    installAll(builtInBeans(this), [], { ...this.#environment({}), owner: undefined }, this.#builtIns);
   }
 
   /**
@@ -113,6 +118,7 @@ export class Kernel {
     const deployment = new Deployment(metadata.name ?? options.file, names, controller, this.#deployments);
     this.#deployments.add(deployment);
     try {
+      deployment.disown = environment.bundleContext?.own(() => deployment.undeploy());
       await controller.settle(() =>
         installAll(beans, metadata.aliases ?? [], environment, deployment.contexts),
       );
@@ -164,18 +170,24 @@ export class Kernel {
   async shutdown(): Promise<void> {
     this.#stopped = true;
     await this.controller.uninstallAll([...this.#builtIns, ...this.#contexts()]);
-    this.#deployments.clear();
+    for (const deployment of this.#deployments) deployment.close();
   }
 
   #contexts(): Context[] {
     return [...this.#deployments].flatMap(({ contexts }) => contexts);
   }
 
-  #environment({ loader, context = this.#options.context, owner }: DeployOptions): Environment {
+  #environment({ loader, context = this.#options.context, owner, adapt }: DeployOptions): Environment {
     const source =
       loader ?? this.#options.loader ?? (context?.bundle.id ? context.bundle : new FolderLoader('.'));
     const classes = new ClassSpace(this.#classes, source);
-    return { container: this.#container, classes, bundleContext: context, owner: owner ?? context?.bundle };
+    return {
+      container: this.#container,
+      classes,
+      bundleContext: context,
+      owner: owner ?? context?.bundle,
+      adapt,
+    };
   }
 
   #find(name: string, { scope }: LookupOptions): Context | undefined {
@@ -193,26 +205,26 @@ export class Kernel {
     const suggestion = suggest(String(name), this.controller.names());
     throw new KeelsonError('BEAN_UNAVAILABLE', `No bean is named ${quote(String(name))}.${suggestion}`);
   }
+}
 
-  #builtInBeans(): NamedBean[] {
-    const objects = {
-      Kernel: this,
-      KernelBus: this.bus,
-      KernelController: Object.freeze({
-        install: (deployable: Deployable, options?: DeployOptions) => this.deploy(deployable, options),
-        change: this.change.bind(this),
-        getContext: this.getContext.bind(this),
-        getContexts: this.getContexts.bind(this),
-      }),
-      KernelConfigurator: Object.freeze({ getBeanInfo: (type: Class) => beanInfoOf(type) }),
-      MetaDataRepository: this.metadata,
-    };
-    return Object.entries(objects).map(([name, value]) => ({
-      name: `jboss.kernel:service=${name}`,
-      autowireCandidate: false,
-      construction: { value: { kind: 'literal', value } },
-    }));
-  }
+function builtInBeans(kernel: Kernel): NamedBean[] {
+  const objects = {
+    Kernel: kernel,
+    KernelBus: kernel.bus,
+    KernelController: Object.freeze({
+      install: kernel.deploy.bind(kernel),
+      change: kernel.change.bind(kernel),
+      getContext: kernel.getContext.bind(kernel),
+      getContexts: kernel.getContexts.bind(kernel),
+    }),
+    KernelConfigurator: Object.freeze({ getBeanInfo: (type: Class) => beanInfoOf(type) }),
+    MetaDataRepository: kernel.metadata,
+  };
+  return Object.entries(objects).map(([name, value]) => ({
+    name: `jboss.kernel:service=${name}`,
+    autowireCandidate: false,
+    construction: { value: { kind: 'literal', value } },
+  }));
 }
 
 /** A kernel, which needs no framework. */

@@ -20,12 +20,13 @@ export interface Joinpoint extends ClassFacts {
 
 type Test<T> = (subject: T) => boolean;
 
-const CLASS = String.raw`\$instanceof\{[^}]+\}|[^\s(){}!]+?`;
+const CLASS = String.raw`\$instanceof\{[^}]+\}|[^\s(){}!|&,]+?`;
 const EXECUTION = new RegExp(
-  String.raw`^execution\(\s*(?:[^\s()]+\s+)*(${CLASS})->([^\s()]+)\s*\(([^()]*)\)\s*(?:throws [^()]*)?\)`,
+  String.raw`^execution\(\s*((?:[^\s()]+\s+)*)(${CLASS})->([^\s()]+)\s*\(([^()]*)\)\s*(?:throws [^()]*)?\)`,
 );
+const UNREACHABLE = /(?:^|\s)(private|protected|static|!public)\s/;
 const WHOLE_CLASS = new RegExp(String.raw`^(?:all|within|class)\(\s*(${CLASS})\s*\)`);
-const BARE_CLASS = new RegExp(String.raw`^(${CLASS})(?=[\s)]|$)`);
+const BARE_CLASS = new RegExp(String.raw`^(${CLASS})(?=[\s)|&]|$)`);
 
 /** Reads `execution(public * demo.Till->*(..))` and `all(demo.Till)`, joined by `AND`, `OR` and `!`. */
 export function parsePointcut(text: string): Test<Joinpoint> {
@@ -34,7 +35,12 @@ export function parsePointcut(text: string): Test<Joinpoint> {
     if (whole) return [whole[0], classTest(whole[1]!)];
     const match = EXECUTION.exec(rest);
     if (!match) return undefined;
-    const [inClass, isMember, fits] = [classTest(match[1]!), memberTest(match[2]!), arityTest(match[3]!)];
+    const modifier = UNREACHABLE.exec(match[1]!)?.[1];
+    if (modifier) {
+      const message = `in ${quote(text)}, ${modifier} matches nothing: only public methods of the object can be advised.`;
+      throw new KeelsonError('DESCRIPTOR_INVALID', message);
+    }
+    const [inClass, isMember, fits] = [classTest(match[2]!), memberTest(match[3]!), arityTest(match[4]!)];
     return [match[0], (point) => inClass(point) && isMember(point) && fits(point.arity)];
   });
 }
@@ -51,6 +57,10 @@ function classTest(pattern: string): Test<ClassFacts> {
   const base = /^\$instanceof\{(.+)\}$/.exec(pattern)?.[1]?.trim();
   const wanted = base ?? pattern;
   if (wanted.startsWith('@')) return ({ annotations }) => hasAnnotation(annotations, wanted);
+  if (pattern.endsWith('..')) {
+    const inPackage = (name: string): boolean => name === pattern.slice(0, -1) + simpleName(name);
+    return ({ names }) => names.some(inPackage);
+  }
   if (!base) return ({ names }) => names.some((name) => matchesWildcard(wanted, name));
   // A superclass that was never loaded by name has only the name of its declaration.
   return ({ lineage }) => lineage.some((name) => matchesWildcard(base, name) || name === simpleName(base));

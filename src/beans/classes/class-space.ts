@@ -1,4 +1,7 @@
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { isThenable } from '../../kernel/steps.js';
+import type { Bundle } from '../../model/contract.js';
 import { codeOf, messageOf, quote } from '../../model/errors.js';
 import { simpleName } from '../metadata/annotations.js';
 import { mistake, type Place, type Source, suggest } from '../metadata/source.js';
@@ -16,6 +19,10 @@ interface Outcome {
   /** The names that the modules tried do have. */
   nearby: string[];
 }
+
+type Loader = Partial<
+  ClassLoader & Pick<Bundle, 'findEntries' | 'getEntry'> & { loadClass(name: string): unknown }
+>;
 
 const NOT_FOUND = /MODULE_NOT_FOUND$|^ERR_PACKAGE_PATH_NOT_EXPORTED$|^ERR_INVALID_MODULE_SPECIFIER$|^ENOENT$/;
 
@@ -62,7 +69,7 @@ export class ClassSpace {
       throw mistake('BEAN_CLASS_NOT_FOUND', bean, source, problem, failure);
     }
     const known = [...this.#given.keys(), ...nearby];
-    const elsewhere = known.find((other) => simpleName(other) === simpleName(name));
+    const elsewhere = known.find((other) => other !== name && simpleName(other) === simpleName(name));
     const suggestion =
       suggest(name, [...known, ...builtInNames()]) || (elsewhere ? ` Did you mean ${elsewhere}?` : '');
     const tried = misses.map((miss) => `\n    ${miss}`).join('');
@@ -106,7 +113,7 @@ export class ClassSpace {
   }
 
   *#ask(name: string, outcome: Outcome): Task {
-    const loader = this.#loader as Partial<ClassLoader & { loadClass(name: string): unknown }> | undefined;
+    const loader = this.#loader as Loader | undefined;
     if (typeof loader?.loadClass === 'function') {
       const type = yield loader.loadClass(name);
       if (typeof type === 'function') outcome.type = type as Class;
@@ -128,17 +135,41 @@ export class ClassSpace {
         const prefix = name.slice(0, name.length - simpleName(name).length);
         outcome.nearby.push(...Object.keys(module).map((key) => prefix + key));
       } catch (error) {
-        if (!NOT_FOUND.test(codeOf(error) ?? '')) throw error;
+        // If the file is there, what is missing is something that it imports.
+        const exists = specifier.startsWith('./') && loader.getEntry?.(specifier);
+        if (exists || !NOT_FOUND.test(codeOf(error) ?? '')) throw error;
         outcome.misses.push(messageOf(error).split('\n')[0]!);
       }
     }
+    outcome.nearby.push(...(yield* siblingsOf(name, loader)));
   }
+}
+
+/** The names that the other modules in the folder of a missing class would have. */
+function* siblingsOf(name: string, loader: Loader): Task<string[]> {
+  const [specifier] = placesOf(name).find(([place]) => place.startsWith('./')) ?? [];
+  if (specifier === undefined || typeof loader.findEntries !== 'function') return [];
+  const { dir, base, name: stem } = path.posix.parse(specifier);
+  let entries: URL[];
+  try {
+    entries = (yield loader.findEntries(dir, '*js', false)) as URL[];
+  } catch {
+    // Only a suggestion is lost.
+    return [];
+  }
+  return entries.map((entry) => {
+    const other = path.parse(fileURLToPath(entry));
+    return name.startsWith(specifier)
+      ? specifier.slice(0, -base.length) + other.base + name.slice(specifier.length)
+      : name.slice(0, -stem.length) + other.name;
+  });
 }
 
 /** Node does not always see the named exports of CommonJS. */
 function exportOf(module: Record<string, unknown>, key: string): unknown {
-  const holder = [module, Object(module.default) as typeof module].find((item) => Object.hasOwn(item, key));
-  return holder?.[key];
+  return [module, Object(module.default) as typeof module]
+    .map((holder) => (Object.hasOwn(holder, key) ? holder[key] : undefined))
+    .find((item) => typeof item === 'function');
 }
 
 /** The modules to try for a class name, each with the exports to try. */

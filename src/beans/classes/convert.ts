@@ -31,6 +31,7 @@ function parseNumber(text: string): number | undefined {
   return /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?[fd]?$/i.test(text) ? parseFloat(text) : undefined;
 }
 
+const MONTH = /\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)/i;
 const ZONES: Readonly<Record<string, string>> = {
   CET: '+0100',
   CEST: '+0200',
@@ -43,12 +44,19 @@ const ZONES: Readonly<Record<string, string>> = {
 /** ISO 8601, or a form with the month's name. `01/02/2024` could be either of two days, so it is refused. */
 function parseDate(text: string): Date | undefined {
   const iso = /^(\d{4}-\d\d-\d\d)([T ].+)?$/.exec(text);
-  if (!iso && !/\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\d{4}/i.test(text))
-    return undefined;
+  if (!iso && !(MONTH.test(text) && /\d{4}/.test(text))) return undefined;
   // Date rolls 30 February over into March.
   if (iso && !new Date(iso[1]!).toJSON()?.startsWith(iso[1]!)) return undefined;
+  if (!iso && !hasDayOfMonth(text)) return undefined;
   const date = new Date(text.replace(/\b[A-Z]{3,4}\b/, (zone) => (ZONES[zone] ? `GMT${ZONES[zone]}` : zone)));
   return Number.isNaN(date.getTime()) ? undefined : date;
+}
+
+function hasDayOfMonth(text: string): boolean {
+  const [month] = MONTH.exec(text)!;
+  const [day = '1'] = /(?<![\d:+-])\d\d?(?![\d:])/.exec(text) ?? [];
+  const [year] = /(?<![\d+-])\d{4}/.exec(text) ?? /\d{4}/.exec(text)!;
+  return new Date(`${month} ${day} ${year}`).getDate() === Number(day);
 }
 
 const BOOLEANS = new Map([

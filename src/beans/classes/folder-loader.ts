@@ -1,8 +1,9 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { codeOf, KeelsonError } from '../../model/errors.js';
+import { matchesWildcard } from '../../model/wildcard.js';
 import type { ClassLoader } from '../metadata/types.js';
 
 /** Loads through Node: files from these folders, and packages as a module in one of them would find them. */
@@ -23,6 +24,24 @@ export class FolderLoader implements ClassLoader {
     throw new KeelsonError(
       'ERR_MODULE_NOT_FOUND',
       `Cannot find ${specifier} from ${this.#folders.join(', ')}.`,
+    );
+  }
+
+  /** @internal As a bundle's. */
+  getEntry(name: string): URL | undefined {
+    const file = this.#folders.map((root) => path.resolve(root, name)).find((item) => existsSync(item));
+    return file === undefined ? undefined : pathToFileURL(file);
+  }
+
+  /** @internal As a bundle's, for suggestions. */
+  async findEntries(folder: string, pattern: string): Promise<URL[]> {
+    const folders = this.#folders
+      .map((root) => path.resolve(root, folder))
+      .filter((item) => existsSync(item));
+    return folders.flatMap((parent) =>
+      readdirSync(parent)
+        .filter((name) => matchesWildcard(pattern, name))
+        .map((name) => pathToFileURL(path.join(parent, name))),
     );
   }
 }

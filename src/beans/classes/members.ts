@@ -14,6 +14,7 @@ type Method = (...args: unknown[]) => unknown;
 
 /** Finds the property at a dotted path. `at` says who asked, for the message if there is none. */
 export function slotOf(root: unknown, path: string, mode: AccessMode | undefined, at: Place): Slot {
+  requireName(path, 'property');
   const isFlatKey = isRecord(root) && !Object.hasOwn(root, path.split('.', 1)[0]!);
   const names = isFlatKey ? [path] : path.split('.');
   let target = root;
@@ -54,6 +55,7 @@ export function findMethod(target: unknown, name: string): Method | undefined {
 }
 
 export function methodOf(target: unknown, name: string, at: Place): Method {
+  requireName(name, 'method');
   const method = findMethod(target, name);
   if (method) return method;
   const what = typeof target === 'function' ? 'static method' : 'method';
@@ -79,6 +81,11 @@ export function propertyNames(target: unknown, mode: AccessMode = 'fields'): str
       ...hidden.flatMap(({ member }) => (member.startsWith('#') ? member.slice(1) : [])),
     ]),
   ];
+}
+
+function requireName(name: unknown, what: string): void {
+  if (typeof name === 'string') return;
+  throw new KeelsonError('ARGUMENT_INVALID', `The name of a ${what} must be text, not ${typeof name}.`);
 }
 
 function readSlot({ get }: Slot, name: string, at: Place): unknown {

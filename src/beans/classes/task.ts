@@ -3,18 +3,43 @@ import { isThenable } from '../../kernel/steps.js';
 /** Work that yields whatever might be a promise. It stays synchronous for as long as nothing is one. */
 export type Task<T = void> = Generator<unknown, T, unknown>;
 
-export function run<T>(task: Task<T>): T | Promise<T> {
-  return proceed(task, task.next());
+/** Yielding this is like `yield*`, but takes no room on the call stack, however deep such calls go. */
+export class Subtask {
+  readonly task: Task<unknown>;
+
+  constructor(task: Task<unknown>) {
+    this.task = task;
+  }
 }
 
-function proceed<T>(task: Task<T>, from: IteratorResult<unknown, T>): T | Promise<T> {
-  let step = from;
-  while (!step.done && !isThenable(step.value)) step = task.next(step.value);
-  if (step.done) return step.value;
-  return Promise.resolve(step.value).then(
-    (value) => proceed(task, task.next(value)),
-    (error: unknown) => proceed(task, task.throw(error)),
-  );
+export function run<T>(task: Task<T>): T | Promise<T> {
+  return proceed([task], undefined, false) as T | Promise<T>;
+}
+
+/** Resumes the innermost of `tasks` with a value, or with an error. */
+function proceed(tasks: Task<unknown>[], input: unknown, isError: boolean): unknown {
+  let [value, failed] = [input, isError];
+  for (let task = tasks.at(-1); task; task = tasks.at(-1)) {
+    let done: boolean | undefined = true;
+    try {
+      ({ done, value } = failed ? task.throw(value) : task.next(value));
+      failed = false;
+    } catch (error) {
+      [value, failed] = [error, true];
+    }
+    if (done) {
+      tasks.pop();
+    } else if (value instanceof Subtask) {
+      tasks.push(value.task);
+    } else if (isThenable(value)) {
+      return Promise.resolve(value).then(
+        (result) => proceed(tasks, result, false),
+        (error: unknown) => proceed(tasks, error, true),
+      );
+    }
+  }
+  if (failed) throw value;
+  return value;
 }
 
 /** One promise for those of `results` that are promises, if any are. */

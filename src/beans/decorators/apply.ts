@@ -4,6 +4,7 @@ import { publication } from '../metadata/builder.js';
 import { checkBean } from '../metadata/check.js';
 import { type Decoration, decorationsOf, propertyOf } from '../metadata/decorated.js';
 import { type Replace, replaceInAnnotation } from '../metadata/replace.js';
+import { checkShape } from '../metadata/shape.js';
 import * as types from '../metadata/types.js';
 import { type Annotation, type BeanMetadata, compact } from '../metadata/types.js';
 import {
@@ -29,11 +30,14 @@ const LISTS = [
 ] as const;
 const CALLS = ['installs', 'uninstalls', 'incallbacks', 'uncallbacks'] as const;
 
+export type Adapter = (found: BeanMetadata) => BeanMetadata;
+
 /** A bean's metadata with that of its annotations, and of its class's decorators, beneath it. */
 export function applyAnnotations<B extends BeanMetadata>(
   declared: B,
   type: types.Class | undefined,
   replace: Replace,
+  adapt: Adapter = (found) => found,
 ): B {
   const decorations = decorationsOf(type);
   const isAnnotated = declared.annotations ?? declared.properties?.some(({ annotations }) => annotations);
@@ -57,13 +61,21 @@ export function applyAnnotations<B extends BeanMetadata>(
   for (const { name, annotations = [] } of bean.properties ?? []) {
     for (const annotation of annotations) readProperty(found, name, annotation);
   }
-  const merged = compact({ ...overlay(compact(found), bean), annotations: [...inherited, ...own] });
+  const merged = compact({ ...overlay(adapt(compact(found)), bean), annotations: [...inherited, ...own] });
+  checkShape(merged);
   checkBean(merged);
   return merged;
 }
 
+/** The least that has to be declared to deploy a class. Its decorators do the rest. */
+export function beanOfClass(type: types.Class): BeanMetadata {
+  const own = decorationsOf(type).find(({ annotation }) => /^Bean(Factory)?$/.test(annotation.name));
+  const { name = type.name, beanFactory } = own ? beanSettings(own.annotation) : ({} as BeanMetadata);
+  return compact({ name, class: type, beanFactory });
+}
+
 /** What `@Bean` or `@BeanFactory` says. */
-export function beanSettings(annotation: Annotation): BeanMetadata {
+function beanSettings(annotation: Annotation): BeanMetadata {
   const { values } = annotation;
   const { name, autowireCandidate } = values as BeanMetadata;
   const factoryClass = values.factoryClass as types.ClassRef | undefined;
@@ -210,6 +222,7 @@ function overlay<B extends BeanMetadata>(under: BeanMetadata, over: B): B {
       ...(over[key] ?? []),
     ];
   }
+  if (over.construction) result.construction = withTypes(over.construction, under.construction);
   result.publishes = over.publishes ?? under.publishes;
   result.properties = overlayProperties(under.properties, over.properties);
   if (types.makesProducts(result)) {
@@ -217,6 +230,20 @@ function overlay<B extends BeanMetadata>(under: BeanMetadata, over: B): B {
     result.destroy = over.destroy;
   }
   return result as B;
+}
+
+/** A bare `<inject/>` takes its type from the same parameter of `@Constructor` or `@FactoryMethod`. */
+function withTypes(
+  over: types.ConstructionMetadata,
+  under: types.ConstructionMetadata | undefined,
+): types.ConstructionMetadata {
+  if (!over.parameters || !under?.parameters || over.factoryMethod !== under.factoryMethod) return over;
+  const parameters = over.parameters.map((value, index) => {
+    const known = under.parameters![index];
+    const isBare = value.kind === 'inject' && value.bean === undefined && value.type === undefined;
+    return isBare && known?.kind === 'inject' && known.type ? { ...value, type: known.type } : value;
+  });
+  return { ...over, parameters };
 }
 
 function overlayProperties(

@@ -56,7 +56,9 @@ export function annotator<Arguments extends unknown[], Context>(
   };
   const bare = withValues({});
   const either = (...args: unknown[]): Decorator | void =>
-    isContext(args[1]) ? bare(args[0], args[1]) : withValues(valuesOfArguments(args, isList));
+    isContext(args[1]) || isLegacyUse(args)
+      ? bare(args[0], args[1] as DecoratorContext)
+      : withValues(valuesOfArguments(args, isList));
   recordDecorator(either, { name, values: {} });
   return either as Annotator<Arguments, Context>;
 }
@@ -70,6 +72,12 @@ export function defineAnnotation<Arguments extends unknown[] = unknown[]>(
 
 function isContext(value: unknown): value is DecoratorContext {
   return typeof (value as Partial<DecoratorContext> | null | undefined)?.addInitializer === 'function';
+}
+
+/** `experimentalDecorators` passes a prototype and a member's name. */
+function isLegacyUse([target, member]: readonly unknown[]): boolean {
+  const type = (target as { constructor?: { prototype?: unknown } } | null | undefined)?.constructor;
+  return typeof member === 'string' && type !== undefined && type.prototype === target;
 }
 
 function apply(annotation: Annotation, placements: readonly Placement[], context: DecoratorContext): void {

@@ -31,6 +31,9 @@ class Checker {
     this.#oneOf(bean, 'error handling', bean.errorHandling, types.ERROR_HANDLING);
     this.#oneOf(bean, 'scope', bean.scope, types.BEAN_SCOPES);
     if (!bean.lazy) this.#construction(bean);
+    if (bean.beanFactory && bean.scope === 'per-injection') {
+      this.#refuse(bean, 'a bean factory is handed out itself, so its scope cannot be per-injection.');
+    }
     if (types.makesProducts(bean) && (bean.stop || bean.destroy)) {
       this.#refuse(
         bean.stop ?? bean.destroy,
@@ -57,6 +60,9 @@ class Checker {
   }
 
   value(value: types.ValueMetadata): void {
+    if (!types.VALUE_KINDS.includes(value?.kind)) {
+      this.#refuse(undefined, `expected a value to have a kind, one of: ${types.VALUE_KINDS.join(', ')}.`);
+    }
     if (value.kind === 'javabean') this.#construction(value.bean);
     if (value.kind === 'value-factory') this.#timing(value);
     if (value.kind !== 'inject' && value.kind !== 'service') return;

@@ -1,6 +1,7 @@
 import { MAX_NESTING } from '../../model/limits.js';
 import { checkBean } from './check.js';
 import { scopeAnnotations } from './scopes.js';
+import { checkShape } from './shape.js';
 import { mistake } from './source.js';
 import type { BeanDefaults, BeanMetadata, DeploymentMetadata, NamedBean, ValueMetadata } from './types.js';
 import { makesProducts, PHASES } from './types.js';
@@ -38,9 +39,10 @@ function add(declared: NamedBean, defaults: BeanDefaults, beans: NamedBean[], de
   if (depth > MAX_NESTING) {
     throw mistake('DESCRIPTOR_INVALID', {}, declared.source, `beans are nested over ${MAX_NESTING} deep.`);
   }
+  checkShape(declared);
   let count = 0;
   const lift = (value: ValueMetadata, property: string | undefined): ValueMetadata => {
-    if (value.kind !== 'bean') return value;
+    if (value?.kind !== 'bean') return value;
     const name = value.bean.name ?? `${declared.name}${property ? `$${property}` : ''}#${++count}`;
     const nested = { ...value.bean, name };
     if (value.bean.name === undefined) {

@@ -37,7 +37,11 @@ const ROOT_PATH: ScopePath = [];
 export function pathOf(key: ScopeKey): ScopePath {
   if (key === ROOT_SCOPE) return ROOT_PATH;
   for (const level of Object.keys(key)) {
-    if (SCOPE_LEVELS.includes(level as ScopeLevel)) continue;
+    if (SCOPE_LEVELS.includes(level as ScopeLevel)) {
+      const kind = typeof key[level as ScopeLevel];
+      if (kind === 'string' || kind === 'undefined') continue;
+      throw new KeelsonError('METADATA_BAD_SCOPE', `The qualifier of ${level} must be text, not a ${kind}.`);
+    }
     throw new KeelsonError(
       'METADATA_BAD_SCOPE',
       `There is no scope level ${quote(level)}.${didYouMean(level, SCOPE_LEVELS)} The levels are ${SCOPE_LEVELS.join(', ')}.`,

@@ -29,6 +29,19 @@ export const ERROR_HANDLING = ['discard', 'manual', 'checked'] as const;
 export const BEAN_SCOPES = ['singleton', 'per-injection'] as const;
 export const INJECT_OPTIONS = ['strict', 'optional', 'callback'] as const;
 export const PHASES = ['create', 'start', 'stop', 'destroy'] as const;
+export const VALUE_KINDS = [
+  'literal',
+  'text',
+  'this',
+  'inject',
+  'service',
+  'value-factory',
+  'list',
+  'set',
+  'map',
+  'bean',
+  'javabean',
+] as const;
 export const CONTEXT_PARTS = [
   'name',
   'aliases',

@@ -45,7 +45,8 @@ export function forEachValue(bean: BeanMetadata, visit: (value: ValueMetadata) =
 
 function mapInner(value: ValueMetadata, map: ValueMapper, property: string | undefined): ValueMetadata {
   const one = (inner: ValueMetadata): ValueMetadata => map(mapInner(inner, map, property), property);
-  switch (value.kind) {
+  // Hand-written metadata may have anything here, which the checks then refuse.
+  switch (value?.kind) {
     case 'list':
     case 'set':
       return withField(value, 'elements', mapList(value.elements, one));

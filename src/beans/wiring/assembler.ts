@@ -79,7 +79,7 @@ export class Assembler {
     const set = setterOf(slot, name, at);
     const returned = set(result);
     if (returned !== object && isThenable(returned)) yield returned;
-    if (level !== undefined && Object(result) === result) bean.onLeave(level, () => set(null));
+    if (level !== undefined && Object(result) === result) bean.onLeave(level, () => run(unset(set)));
   }
 
   /** Calls a life-cycle method, if the object has it. */
@@ -211,5 +211,13 @@ export class Assembler {
     if (present === null || present === undefined) return bean.notes?.get(property);
     if (typeof present === 'object') (bean.notes ??= new Map()).set(property, present);
     return present;
+  }
+}
+
+function* unset(set: (value: unknown) => unknown): Task {
+  try {
+    yield set(null);
+  } catch {
+    // Few setters are written to take null, and such a refusal is no fault of the bean's.
   }
 }

@@ -5,11 +5,14 @@ import { BEAN_STATES } from '../../kernel/states.js';
 import type { BundleContext } from '../../model/contract.js';
 import { type KeelsonError, quote } from '../../model/errors.js';
 import type { ClassSpace } from '../classes/class-space.js';
+import type { Task } from '../classes/task.js';
+import type { Adapter } from '../decorators/apply.js';
 import type { Replace } from '../metadata/replace.js';
 import type { MetadataRepository } from '../metadata/repository.js';
 import { pathOf, type ScopeKey, scopeOf, type ScopePath } from '../metadata/scopes.js';
 import { mistake, type Place } from '../metadata/source.js';
 import type { BeanState, Class, Located, NamedBean, TypeRef } from '../metadata/types.js';
+import type { ServiceMirrors } from './service-mirror.js';
 
 /** What all the beans of a kernel share. */
 export interface Container {
@@ -23,6 +26,8 @@ export interface Container {
   readonly aspects: Set<Bean>;
   /** By scope path: the beans in the scopes below it. */
   readonly below: SetMap<string, Bean>;
+  /** Absent if the framework keeps its services in this very controller. */
+  readonly mirrors: ServiceMirrors | undefined;
 }
 
 /** What the beans of one deployment share. */
@@ -31,6 +36,8 @@ export interface Environment {
   readonly classes: ClassSpace;
   readonly owner: unknown;
   readonly bundleContext: BundleContext | undefined;
+  /** Present for the group of a component factory: it renames what decorators refer to. */
+  readonly adapt?: Adapter | undefined;
 }
 
 /** Hears of the beans that provide a key, as they enter or leave one level. */
@@ -65,6 +72,8 @@ export class Bean {
   classes: ClassSpace;
   type: Class | undefined;
   object: unknown;
+  /** Makes a product, while the bean is a factory that is Instantiated. */
+  produce: (() => Task<unknown>) | undefined;
   /** The last level whose own work is done. Its installs and callbacks run before the controller moves it. */
   level = 0;
   /** The last level that watchers have been told of. */

@@ -1,5 +1,5 @@
 import type { Context } from '../../kernel/context.js';
-import type { Task } from '../classes/task.js';
+import { run, Subtask, type Task } from '../classes/task.js';
 import { Bean } from './bean.js';
 
 /** What a `beanfactory` installs. */
@@ -23,12 +23,12 @@ export class GenericBeanFactory<T = unknown> implements ProductFactory<T> {
 
 /** What those who ask for a bean get: its object, or a new product if its scope is per injection. */
 export function handOut(bean: Bean): unknown {
-  return bean.metadata.scope === 'per-injection' ? (bean.object as ProductFactory).createBean() : bean.object;
+  return bean.metadata.scope === 'per-injection' ? run(bean.produce!()) : bean.object;
 }
 
 /** As `handOut`, but it waits for a product, and never for a bean that merely has a `then`. */
 export function* objectOf(context: Context): Task<unknown> {
   const bean = Bean.of(context);
   if (!bean) return context.target;
-  return bean.metadata.scope === 'per-injection' ? yield handOut(bean) : bean.object;
+  return bean.metadata.scope === 'per-injection' ? yield new Subtask(bean.produce!()) : bean.object;
 }

@@ -46,7 +46,7 @@ export function installAll(
 function installBean(declared: NamedBean, environment: Environment, contexts: Context[]): void {
   const { container, classes, owner } = environment;
   const type = hasOwnLoader(declared) ? undefined : classes.find(declared.class);
-  const metadata = applyAnnotations(declared, type, container.replace);
+  const metadata = applyAnnotations(declared, type, container.replace, environment.adapt);
   const bean = new Bean(declared, metadata, environment);
   const { mode, errorHandling } = metadata;
   try {

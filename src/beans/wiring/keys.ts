@@ -13,6 +13,8 @@ export const typeNameKey = (name: string): Key => TYPE_NAME + name;
 /** Any type whose name ends so. It stands in where no type is given. */
 export const simpleTypeKey = (name: string): Key => `\0simple ${simpleName(name).toLowerCase()}`;
 export const qualifierKey = (label: string): Key => `\0qualifier ${label}`;
+/** The beans that publish a service, whether or not they have got that far. */
+export const publisherKey = (key: string): Key => `\0publishes ${key}`;
 /** The beans of this name or alias in all scopes but the root. */
 export const scopedNameKey = (name: string): Key => `\0scoped ${name}`;
 
@@ -25,6 +27,7 @@ export function keysOf(bean: Bean): Key[] {
   const { metadata } = bean;
   const keys = new Set<Key>();
   for (const supply of metadata.supplies ?? []) keys.add(supplyKey(supplyText(bean, supply)));
+  for (const item of metadata.publishes ?? []) for (const key of item.keys) keys.add(publisherKey(key));
   for (const name of bean.path.length > 0 ? [bean.name, ...aliasesOf(bean)] : []) {
     keys.add(scopedNameKey(name)).add(supplyKey(name));
   }

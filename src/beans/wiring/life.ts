@@ -95,17 +95,17 @@ function* ownWork(bean: Bean, state: BeanState, level: number): Task {
 
 /** Loads the classes, applies the decorators and adds the dependencies that follow from them. */
 function* describe(bean: Bean, level: number): Task {
-  const { declared, container, context } = bean;
+  const { declared, container, context, environment } = bean;
   const { controller } = container;
   const needs = new Needs(bean, false);
   bean.onLeave(level, () => {
     needs.remove();
     container.repository.removeScope(scopeKeyOf(bean));
     bean.type = bean.aspects = undefined;
-    bean.classes = bean.environment.classes;
+    bean.classes = environment.classes;
     if (!declared.classLoader) return;
     // Nothing may keep the classes of a loader that is going.
-    bean.metadata = applyAnnotations(declared, undefined, container.replace);
+    bean.metadata = applyAnnotations(declared, undefined, container.replace, environment.adapt);
     controller.setProvides(context, keysOf(bean));
   });
   const loader = declared.classLoader && (yield* new Assembler(bean).evaluate(declared.classLoader));
@@ -118,7 +118,7 @@ function* describe(bean: Bean, level: number): Task {
       ? bean.classes.find(declared.class)
       : bean.requireClass(declared.class, declared);
   }
-  bean.metadata = applyAnnotations(declared, bean.type, container.replace);
+  bean.metadata = applyAnnotations(declared, bean.type, container.replace, environment.adapt);
   if (bean.metadata !== declared) {
     if (pathOf(scopeOf(bean.metadata.annotations ?? [])).join('') !== bean.path.join('')) {
       const problem =
@@ -142,7 +142,7 @@ function* instantiate(bean: Bean, level: number): Task {
   const { metadata, context, container } = bean;
   const declaredKeys = context.provides;
   bean.onLeave(level, () => {
-    bean.object = undefined;
+    bean.object = bean.produce = undefined;
     for (const property of metadata.properties ?? []) bean.notes?.delete(property);
     if (context.provides !== declaredKeys) container.controller.setProvides(context, declaredKeys);
   });
@@ -163,18 +163,16 @@ function* instantiate(bean: Bean, level: number): Task {
 
 function createFactory(bean: Bean): unknown {
   const { factoryClass = GenericBeanFactory } = bean.metadata.beanFactory ?? {};
-  const standard: ProductFactory = {
-    createBean() {
-      if (bean.object === factory && bean.level >= levelOf('Configured')) return run(produce(bean));
-      throw new KeelsonError(
-        'BEAN_UNAVAILABLE',
-        `The factory ${bean.label} is undeployed, or waits for something.`,
-      );
-    },
+  const own = (): Task<unknown> => {
+    if (bean.produce === own && bean.level >= levelOf('Configured')) return produce(bean);
+    throw new KeelsonError(
+      'BEAN_UNAVAILABLE',
+      `The factory ${bean.label} is undeployed, or waits for something.`,
+    );
   };
-  let factory: unknown = standard;
-  factory = Reflect.construct(bean.requireClass(factoryClass, undefined), [standard]);
-  return factory;
+  bean.produce = own;
+  const standard: ProductFactory = { createBean: () => run(own()) };
+  return Reflect.construct(bean.requireClass(factoryClass, undefined), [standard]);
 }
 
 function* produce(bean: Bean): Task<unknown> {

@@ -113,10 +113,16 @@ export function isMatch(bean: Bean, query: Query, other: Bean): boolean {
   const { provides } = other.context;
   return (
     other !== bean &&
+    !inOtherGroup(bean, other) &&
     query.types.some((key) => provides.includes(key)) &&
     query.qualifiers.every((label) => provides.includes(qualifierKey(label))) &&
     rankOf(bean, query.search, other.path) !== undefined
   );
+}
+
+/** The groups of a component factory are all alike, so by type they would only confuse each other. */
+function inOtherGroup({ environment: own }: Bean, { environment }: Bean): boolean {
+  return own.adapt !== undefined && environment.adapt !== undefined && own !== environment;
 }
 
 /** At most `limit` matches that pass `test`, oldest first. */

@@ -28,7 +28,7 @@ interface Position {
   readonly property?: string | undefined;
 }
 
-export const STATE_OF_PHASE: Readonly<Record<types.Phase, BeanState>> = {
+const STATE_OF_PHASE: Readonly<Record<types.Phase, BeanState>> = {
   create: 'Create',
   start: 'Start',
   stop: 'Start',
@@ -197,7 +197,8 @@ export class Needs {
     const whenRequired = earlier(position.state, value.whenRequired);
     if (!this.#isDue(value, whenRequired)) return;
     const need = this.#feasible({ ...value, whenRequired, optional: value.option === 'optional' });
-    if (value.kind === 'service') return this.add(value, onService(bean, value, need.whenRequired));
+    if (value.kind === 'service')
+      return this.#isEarly ? undefined : this.add(value, onService(bean, value, need.whenRequired));
     if (value.fromContext && (value.bean ?? bean.name) === bean.name) return;
     const wanted = wantedBy(bean, value, position);
     if (typeof wanted === 'string') this.add(value, byName(bean, wanted, need));

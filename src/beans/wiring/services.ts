@@ -6,7 +6,9 @@ import { kernelKeyOfService } from '../../services/registry.js';
 import { suggest } from '../metadata/source.js';
 import type { BeanState, Located, PublishMetadata, ServiceValue } from '../metadata/types.js';
 import { type Bean, levelOf } from './bean.js';
+import { publisherKey } from './keys.js';
 import { located } from './lookups.js';
+import { filterOfKey } from './service-mirror.js';
 
 function bundleContextOf(bean: Bean, item: Located): BundleContext {
   const { bundleContext } = bean.environment;
@@ -24,11 +26,13 @@ function filterOf(bean: Bean, value: ServiceValue): Filter | undefined {
   }
 }
 
-function contextOf(bean: Bean, key: string, reference: ServiceReference): Context | undefined {
-  for (const context of bean.container.controller.providersOf(kernelKeyOfService(key))) {
-    if (context.target === reference) return context;
+/** One, unless several mirrors have it. */
+function contextsOf({ container }: Bean, key: string, reference: ServiceReference): Context[] {
+  const found: Context[] = [];
+  for (const context of container.controller.providersOf(kernelKeyOfService(key))) {
+    if (context.target === reference && found.push(context) && !container.mirrors) break;
   }
-  return undefined;
+  return found;
 }
 
 /** Needs the best service that matches, and keeps it for as long as it does. */
@@ -38,9 +42,8 @@ export function onService(bean: Bean, value: ServiceValue, whenRequired: BeanSta
   const filter = filterOf(bean, value);
   const fits = ({ target }: Context): boolean =>
     filter?.matches((target as ServiceReference).properties) ?? true;
-  const publishes = ({ target }: Context): boolean =>
-    (target as Partial<Bean> | undefined)?.metadata?.publishes?.some(({ keys }) => keys.includes(key)) ??
-    false;
+  const mirror = bean.container.mirrors?.open(bundleContext, key);
+  if (mirror) bean.onLeave(levelOf('PreInstall'), mirror.release);
   let held: Context | undefined;
   return {
     whenRequired,
@@ -48,7 +51,7 @@ export function onService(bean: Bean, value: ServiceValue, whenRequired: BeanSta
     concerns: (changed) => changed === held || (changed.hasReached() && fits(changed)),
     resolve() {
       for (const reference of bundleContext.getServiceReferences(key, filter)) {
-        const context = contextOf(bean, key, reference);
+        const context = mirror ? mirror.contexts.get(reference) : contextsOf(bean, key, reference)[0];
         if (context?.hasReached()) return context;
       }
       return value.option === 'optional';
@@ -59,8 +62,8 @@ export function onService(bean: Bean, value: ServiceValue, whenRequired: BeanSta
       return filter && target ? [kernelKeyOfService(key)] : [];
     },
     holds: (_, targets) => targets.every(fits),
-    candidates: () =>
-      bean.container.controller.contexts().filter((other) => other !== bean.context && publishes(other)),
+    candidates: (lookup) =>
+      [...lookup.providersOf(publisherKey(key))].filter((other) => other !== bean.context),
     describe: () => `the service ${key}${filter ? ` ${filter.toString()}` : ''}${located(value.source)}`,
     diagnose() {
       if (bundleContext.getServiceReferences(key).length > 0)
@@ -118,10 +121,7 @@ export function followService(
     if (previous) bundleContext.ungetService(previous);
   };
   const update = (): void => use(bundleContext.getServiceReferences(value.key, filter)[0]);
-  const stopListening = bundleContext.addServiceListener(
-    update,
-    `(objectClass=${value.key.replace(/[\\*()]/g, '\\$&')})`,
-  );
+  const stopListening = bundleContext.addServiceListener(update, filterOfKey(value.key));
   bean.onLeave(level, () => {
     stopListening();
     use(undefined);
@@ -138,9 +138,9 @@ export function publish(
   const registration = bundleContextOf(bean, item).registerService(item.keys, service, properties);
   const { reference } = registration;
   bean.onLeave(levelOf('Installed'), () => {
-    const users = [...(contextOf(bean, item.keys[0]!, reference)?.holders ?? [])].map(
-      ({ context }) => context,
-    );
+    const users = item.keys
+      .flatMap((key) => contextsOf(bean, key, reference))
+      .flatMap(({ holders }) => Array.from(holders ?? [], ({ context }) => context));
     registration.unregister();
     // Unregistering waits for nobody, but this bean must not stop while others still use it.
     const slow = users.filter((user) => user.fallTo !== undefined);

@@ -43,6 +43,9 @@ export function readXml(input: string | Uint8Array, options: XmlOptions = {}): X
     .replace(/\r\n?/g, '\n')
     .replace(/^\s+<\?xml\s[^>]*\?>/, (declaration) => declaration.replace(/[^\n]/g, ' '));
   if (text.trim() === '') throw new KeelsonError('XML_MALFORMED', `${what} is empty. Expected XML.`);
+  if (/^[^<\n]+\.xml$/i.test(text)) {
+    throw new KeelsonError('XML_MALFORMED', `Expected XML, not a file name. Read ${quote(text)} first.`);
+  }
   return new Converter(text, file).convert(parse(text, file), new Map([['xml', 'xml']]), 1);
 }
 

@@ -1,0 +1,103 @@
+import test from 'ava';
+import { createKernel } from 'keelson/kernel';
+import { testFramework } from '../support/framework.js';
+import { importDecorated, part, property, testKernel, xml } from './support.js';
+
+const needs = (attributes = '') => property('value', `<service key="t.Mail" ${attributes}/>`);
+
+async function setUp(t) {
+  const world = await testFramework(t);
+  return { ...world, ...testKernel(t, {}, { context: world.context }) };
+}
+
+test('a bean unwinds when its service goes, and climbs when another comes', async (t) => {
+  const { kernel, context, park, get, log, states } = await setUp(t);
+  const deployment = await park(part('a', needs()));
+  t.throws(() => kernel.validate(), { message: /waits for the service t\.Mail .*None is registered/ });
+  const first = context.registerService('t.Mail', { id: 1 });
+  const second = context.registerService('t.Mail', { id: 2 }, { 'service.ranking': 1 });
+  t.is(get('a').value.id, 1);
+  first.unregister();
+  t.is(get('a').value.id, 2);
+  second.unregister();
+  t.deepEqual(states('a'), ['Instantiated']);
+  t.is(log.join(), 'a create,a start,a stop,a destroy,a create,a start,a stop,a destroy');
+  const third = context.registerService('t.Mail', { id: 3 });
+  t.deepEqual(third.reference.usingBundles, [context.bundle]);
+  await deployment.undeploy();
+  t.deepEqual(third.reference.usingBundles, []);
+});
+
+test('a filter follows changes of properties', async (t) => {
+  const { kernel, context, park, states } = await setUp(t);
+  const registration = context.registerService('t.Mail', {}, { speed: 1 });
+  await park(part('a', needs('filter="(speed>=${least:2})"')));
+  t.throws(() => kernel.validate(), { message: /None that is registered matches the filter/ });
+  registration.setProperties({ speed: 2 });
+  t.deepEqual(states('a'), ['Installed']);
+  registration.setProperties({ speed: 1 });
+  t.deepEqual(states('a'), ['Instantiated']);
+});
+
+test('an Optional service is taken if it is there, and a Callback one is followed', async (t) => {
+  const { context, deploy, get } = await setUp(t);
+  await deploy(part('optional', needs('option="Optional"')) + part('callback', needs('option="Callback"')));
+  const seen = () => [get('optional').value, get('callback').value?.id ?? null];
+  const first = context.registerService('t.Mail', { id: 1 });
+  t.deepEqual(seen(), [null, 1]);
+  const better = context.registerService('t.Mail', { id: 2 }, { 'service.ranking': 1 });
+  t.deepEqual(seen(), [null, 2]);
+  better.unregister();
+  first.unregister();
+  t.deepEqual(seen(), [null, null]);
+});
+
+test('a published bean is a service while it is Installed, and outlasts its users', async (t) => {
+  const { context, deploy, get, log, states } = await setUp(t);
+  const publish = `<publish key="t.Mail, t.Queue">${property('service.ranking', 3)}${property('kind', 'smtp')}</publish>`;
+  const provider = await deploy(part('mail', publish));
+  await deploy(part('user', needs('filter="(kind=smtp)"')));
+  const reference = context.getServiceReference('t.Queue');
+  t.is(context.getService(reference), get('user').value);
+  t.like(reference.properties, { 'service.ranking': 3, kind: 'smtp' });
+  get('user').stop = () => new Promise(setImmediate).then(() => log.push('user stop'));
+  await provider.undeploy();
+  t.deepEqual(log.slice(4), ['user stop', 'user destroy', 'mail stop', 'mail destroy']);
+  t.deepEqual([context.getServiceReference('t.Mail'), ...states('user')], [undefined, 'Instantiated']);
+});
+
+test('deploy waits for a chain of services, and explains through their publishers', async (t) => {
+  const { deploy, get } = await setUp(t);
+  const { Mail, User } = await importDecorated(`
+    const later = () => new Promise(setImmediate);
+    @k.Publish({ key: 't.Mail', properties: { kind: 'smtp' } }) export class Mail { start = later; }
+    export class User { @k.InjectService({ key: 't.Mail', filter: '(kind=smtp)' }) mail; start = later; }`);
+  await t.throwsAsync(
+    deploy(part('a', needs()) + part('b', '<publish key="t.Mail"/><start method="fail"/>')),
+    {
+      message: /Root causes:\n {2}bean "b" failed.*\nWaiting as a result:\n {2}bean "a"/,
+    },
+  );
+  await deploy([User, Mail]);
+  t.is(get('User').mail, get('Mail'));
+});
+
+test("beans come from a bundle's loader, and go when it stops", async (t) => {
+  const { context, start, errors } = await testFramework(t);
+  const bundle = await start('shop', {}, { 'com/acme/Till.js': 'export class Till {}' });
+  const kernel = createKernel();
+  const deploy = (type) =>
+    kernel.deploy(xml(`<bean name="till" class="${type}"><publish key="t.Till"/></bean>`), {
+      context: bundle.context,
+      validate: true,
+    });
+  await t.throwsAsync(deploy('com.acme.Tilll'), { message: /Did you mean com\.acme\.Till\?/ });
+  await deploy('com.acme.Till');
+  t.is(context.getServiceReference('t.Till').bundle, bundle);
+  await bundle.stop();
+  t.deepEqual([kernel.getState('till'), errors], [undefined, []]);
+});
+
+test('with no framework, a service is refused', async (t) => {
+  await t.throwsAsync(testKernel(t).deploy(part('a', needs())), { message: /services need a framework/ });
+});
