@@ -1,6 +1,6 @@
 // Brings a checkout up to date: dependencies, the framework, the standard bundles. Cheap when nothing changed.
 import { execSync } from 'node:child_process';
-import { chmodSync, existsSync, statSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -8,11 +8,22 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const run = (command) => execSync(command, { stdio: 'inherit' });
 const modified = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
+/** tsc leaves the output of a deleted source, which would then be published. */
+function removeOrphans() {
+  for (const name of readdirSync('dist', { recursive: true })) {
+    const source = name.replace(/\.(?:d\.ts|js)$/, '.ts');
+    if (/\.[jt]s$/.test(name) && !existsSync(`src/${source}`)) rmSync(`dist/${name}`);
+  }
+}
+
 try {
-  if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
+  // As `prepare`, this runs at the end of an install, which need not be repeated.
+  const isInstalled = process.env.npm_lifecycle_event === 'prepare' && existsSync('node_modules/typescript');
+  if (!isInstalled && modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
     run('npm ci --include=dev --ignore-scripts');
   }
   run('npx --no -- tsc');
+  removeOrphans();
   if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);
   run('node scripts/build-bundles.js');
 } catch (error) {

@@ -1,6 +1,10 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { Option } from 'commander';
+import { controlFile } from '../runtime/control/address.js';
+
+/** Of `keelson dev`. The other commands find it while that runs. */
+export const DEVELOPMENT_HOME = '.keelson';
 
 export function homeOption(): Option {
   return new Option(
@@ -11,5 +15,7 @@ export function homeOption(): Option {
 
 export function homeOf({ home }: { home?: string }): string {
   const isHome = ['conf', 'deploy'].every((folder) => existsSync(folder));
-  return path.resolve(home || (isHome ? '.' : 'runtime'));
+  const isDeveloping = existsSync(controlFile(DEVELOPMENT_HOME));
+  const nearby = isDeveloping ? DEVELOPMENT_HOME : 'runtime';
+  return path.resolve(home || (isHome ? '.' : nearby));
 }

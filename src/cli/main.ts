@@ -5,6 +5,7 @@ import { messageOf } from '../model/errors.js';
 import { addBundleCommands } from './bundle-commands.js';
 import { printError } from './output.js';
 import { addRunCommand } from './run-command.js';
+import { addToolingCommands } from './tooling-commands.js';
 
 const [FAILED, WRONG_USAGE] = [1, 2];
 
@@ -18,6 +19,7 @@ const program = new Command('keelson')
   .exitOverride();
 addRunCommand(program);
 addBundleCommands(program);
+addToolingCommands(program);
 
 // A reader such as `head` may close the pipe early, which is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

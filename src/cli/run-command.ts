@@ -60,7 +60,7 @@ function startLine({ framework, url }: Runtime, home: string, { safe }: RunOptio
 /** A terminal sends its signal to npm and to this process, and npm passes it on: that is not a second one. */
 const ECHO_TIME = 500;
 
-function firstSignal(): Promise<void> {
+export function firstSignal(): Promise<void> {
   let firstAt: number | undefined;
   return new Promise((resolve) => {
     const onSignal = (): void => {
@@ -74,12 +74,12 @@ function firstSignal(): Promise<void> {
   });
 }
 
-function parsePort(text: string): string {
+export function parsePort(text: string): string {
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return text;
   throw new InvalidArgumentError('A port is a whole number from 0 to 65535.');
 }
 
-function parseDefinition(text: string, earlier: [string, string][] = []): [string, string][] {
+export function parseDefinition(text: string, earlier: [string, string][] = []): [string, string][] {
   const equals = text.indexOf('=');
   if (equals < 1) throw new InvalidArgumentError('Write it as key=value.');
   return [...earlier, [text.slice(0, equals), text.slice(equals + 1)]];

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { MANIFEST, PACKAGE_JSON } from '../archive/entries.js';
-import { scanClasses, scanModules } from '../beans/scanning/scan.js';
+import { scanClasses, scanModules, type ScanIndex } from '../beans/scanning/scan.js';
 import { INDEX_FILE, writeIndex } from '../beans/scanning/stored-index.js';
 import { describeBundle } from '../model/description.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
@@ -11,7 +11,7 @@ import { checkActivator, checkExport } from './checks.js';
 import { compile } from './compile.js';
 import { Dependencies } from './dependencies.js';
 import { embed } from './embed.js';
-import { findActivator, findExports, packedPackage } from './entry-points.js';
+import { findActivator, findComponents, findExports, packedPackage } from './entry-points.js';
 import { deriveHeaders, formatManifest } from './manifest.js';
 import { walkModules } from './module-graph.js';
 import { pack, type ArchiveFormat, type Files } from './pack.js';
@@ -62,7 +62,13 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   const activator = findActivator(project, sources);
   const own = packedPackage(project, sources);
   const exports = findExports(project, sources, own, dependencies.embedded);
-  const entries = [activator?.module ?? [], own.modules, ...exports.map(({ modules }) => modules)].flat();
+  const components = findComponents(project, sources);
+  const entries = [
+    activator?.module ?? [],
+    components.modules,
+    own.modules,
+    ...exports.map(({ modules }) => modules),
+  ].flat();
   const graph = walkModules(entries, sources, dependencies);
   const { files, used, inputs } = await compile({
     sources,
@@ -79,7 +85,7 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   if (activator) checkActivator(activator, sources, dependencies);
   for (const each of exports) checkExport(each, project, sources);
   if (options.typeCheck) await checkTypes(project, sources);
-  await addDecoratorIndex(files);
+  const index = await addDecoratorIndex(files);
   const embedding = embed(project, dependencies);
   for (const [name, content] of embedding.files) files.set(name, content);
 
@@ -92,6 +98,7 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   const peers = Object.keys(fieldOf(project.json, 'peerDependencies')).filter((name) => loaded.has(name));
   const headers = deriveHeaders(project, {
     activator,
+    components: components.header || componentModules(index, files).join(','),
     exports: exports.map((each) => ({
       ...each,
       // Whoever imports a package must agree with it on its peers: that is what npm means by the word.
@@ -121,14 +128,18 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   };
 }
 
-async function addDecoratorIndex(files: Map<string, Uint8Array>): Promise<void> {
+async function addDecoratorIndex(files: Map<string, Uint8Array>): Promise<ScanIndex> {
   files.delete(INDEX_FILE);
   const read = (name: string): Uint8Array => files.get(name)!;
   const modules = await scanModules(files.keys(), read);
-  if (modules.size === 0) return;
-  files.set(INDEX_FILE, Buffer.from(writeIndex(modules)));
+  if (modules.size > 0) files.set(INDEX_FILE, Buffer.from(writeIndex(modules)));
   // As a deployer will, so that a bean that it would refuse is refused now.
-  await scanClasses(files.keys(), read);
+  return scanClasses(files.keys(), read);
+}
+
+function componentModules(index: ScanIndex, files: Files): string[] {
+  const modules = new Set(index.find('Component', 'class').map(({ file }) => file));
+  return [...modules].filter((name) => decodeText(files.get(name)!).includes('keelson/api'));
 }
 
 /** The shared packages that descriptors name classes from, as `com.acme.Foo` or `package#Export`. */

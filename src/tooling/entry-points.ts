@@ -1,7 +1,7 @@
 // The files that headers and package.json name: found among the sources, and renamed as they will be packed.
 import path from 'node:path';
 import { isJsonObject, type JsonObject } from '../archive/package-json.js';
-import { parseClauses, type Clause } from '../model/clauses.js';
+import { parseClauses, splitList, type Clause } from '../model/clauses.js';
 import { closestName } from '../model/suggest.js';
 import { readModule } from './module-info.js';
 import { refusal } from './problems.js';
@@ -49,6 +49,25 @@ export function findActivator(project: Project, sources: Sources): Activator | u
   );
   const chosen = exportName ?? (className && names.includes(className) ? className : undefined);
   return { module, exportName: chosen, className, header: [packed, chosen].filter(Boolean).join('#') };
+}
+
+/** The entries of `Service-Component` as they will be packed, and those of them that are modules. */
+export function findComponents(project: Project, sources: Sources): { header: string; modules: string[] } {
+  const modules: string[] = [];
+  const entries = splitList(project.headers['Service-Component']).map((written) => {
+    if (written.includes('*') || !MODULE.test(written)) return compiledName(written);
+    const module = sources.locate(written);
+    if (module) {
+      modules.push(module);
+      return compiledName(module);
+    }
+    throw refusal({
+      code: 'BUILD_COMPONENT',
+      ...project.placeOf('Service-Component'),
+      text: `the component module ${written} is missing. Add it, or correct Service-Component.`,
+    });
+  });
+  return { header: entries.join(','), modules };
 }
 
 /** The package.json for the archive, and the modules that its `main` and `exports` name. */

@@ -1,2 +1,3 @@
 export { buildAll, type WrittenBundle } from './build-all.js';
 export { buildBundle, type BuildOptions, type BuiltBundle } from './build.js';
+export { inspectBundle, type BundleReport } from './inspect.js';

@@ -8,6 +8,7 @@ import type { Project } from './project.js';
 /** What the builder has found out about the code. */
 export interface Findings {
   readonly activator: Activator | undefined;
+  readonly components: string;
   /** Each with the packages that its types mention, and an embedded one with its own version. */
   readonly exports: readonly (Export & {
     readonly uses: readonly string[];
@@ -30,6 +31,7 @@ export function deriveHeaders(project: Project, findings: Findings): Headers {
     'Bundle-ManifestVersion': '2',
     ...project.headers,
     'Bundle-Activator': findings.activator?.header ?? '',
+    'Service-Component': findings.components,
     'Export-Package': findings.exports.map((each) => formatClause(exportClause(project, each))).join(','),
     'Import-Package': importClauses(project, findings).map(formatClause).join(','),
   };

@@ -70,15 +70,22 @@ export function realFolder(folder: string): string {
   throw new KeelsonError('BUILD_NO_PROJECT', `${folder} is not a folder. Give the folder of a bundle.`);
 }
 
+export function isProject(folder: string): boolean {
+  return [PACKAGE_JSON, MANIFEST].some((file) => isFile(path.join(folder, file)));
+}
+
+export function requireProject(folder: string): void {
+  if (isProject(folder)) return;
+  throw new KeelsonError(
+    'BUILD_NO_PROJECT',
+    `${folder} has neither a ${PACKAGE_JSON} nor a ${MANIFEST}. Make a bundle with: keelson init <folder>`,
+  );
+}
+
 export function readProject(given: string): Project {
   const folder = realFolder(given);
   const [packageFile, manifestFile] = [path.join(folder, PACKAGE_JSON), path.join(folder, MANIFEST)];
-  if (!isFile(packageFile) && !isFile(manifestFile)) {
-    throw new KeelsonError(
-      'BUILD_NO_PROJECT',
-      `${folder} has neither a ${PACKAGE_JSON} nor a ${MANIFEST}. Make a bundle with: keelson init <folder>`,
-    );
-  }
+  requireProject(folder);
   const json = readPackage(folder);
   const manifest = isFile(manifestFile)
     ? parseManifest(readFileSync(manifestFile), shown(manifestFile))

@@ -1,7 +1,7 @@
 // Which files of a folder belong to its bundle, and which file a name means.
 import path from 'node:path';
 import { createPathsMatcher, parseTsconfig, type TsConfigJsonResolved } from 'get-tsconfig';
-import { globSync } from 'tinyglobby';
+import { escapePath, globSync } from 'tinyglobby';
 import { messageOf } from '../model/errors.js';
 import { refusal } from './problems.js';
 import { isFile, isFolder, type Project } from './project.js';
@@ -50,8 +50,19 @@ export class Sources {
     this.#sourceRoot = root || (isFolder(path.join(folder, 'src')) ? 'src' : '');
     this.#outputRoot = (outDir && this.nameOf(path.resolve(folder, outDir))) || 'dist';
 
+    // A runtime's home holds passwords, and copies of this very bundle.
+    const homes = globSync('**/data/keelson-store', {
+      cwd: folder,
+      onlyDirectories: true,
+      expandDirectories: false,
+      ignore: ['**/node_modules/**'],
+    })
+      .map((store) => path.posix.join(store, '../..'))
+      .flatMap((home) =>
+        ['conf', 'deploy', 'data'].map((part) => `${escapePath(path.posix.join(home, part))}/**`),
+      );
     const find = (patterns: string[], ignore: string[]): string[] =>
-      globSync(patterns, { cwd: folder, ignore: [...NEVER, ...ignore] });
+      globSync(patterns, { cwd: folder, ignore: [...NEVER, ...homes, ...ignore] });
     const inSourceRoot = (name: string): boolean =>
       name.startsWith(this.#sourceRoot && `${this.#sourceRoot}/`);
     const all = find(['**'], WORKSHOP);

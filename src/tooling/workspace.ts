@@ -1,11 +1,19 @@
 // A folder whose package.json lists `workspaces`, as for npm and Yarn.
 import path from 'node:path';
 import { globSync } from 'tinyglobby';
-import { MANIFEST, PACKAGE_JSON } from '../archive/entries.js';
+import { PACKAGE_JSON } from '../archive/entries.js';
 import type { JsonObject } from '../archive/package-json.js';
 import { namesIn } from './dependencies.js';
 import { refusal } from './problems.js';
-import { fieldOf, isFile, isFolder, readPackage, readProject, realFolder, type Project } from './project.js';
+import {
+  fieldOf,
+  isFolder,
+  isProject,
+  readPackage,
+  readProject,
+  realFolder,
+  type Project,
+} from './project.js';
 
 export interface Workspace {
   readonly members: readonly string[];
@@ -26,7 +34,7 @@ function workspaceAt(root: string, json: JsonObject): Workspace | undefined {
   })
     .sort()
     .map((name) => realFolder(path.resolve(root, name)))
-    .filter((folder) => [PACKAGE_JSON, MANIFEST].some((file) => isFile(path.join(folder, file))));
+    .filter(isProject);
   return { members, tools: Object.keys(fieldOf(json, 'devDependencies')) };
 }
 

@@ -1,0 +1,112 @@
+import path from 'node:path';
+import { Option, type Command } from 'commander';
+import { DEVELOPMENT_HOME } from './home.js';
+import { print, printError, printJson } from './output.js';
+import { firstSignal, parseDefinition, parsePort } from './run-command.js';
+
+interface BuildFlags {
+  readonly output?: string;
+  readonly format?: 'jar' | 'tgz';
+  readonly check: boolean;
+}
+
+interface DevFlags {
+  readonly home: string;
+  readonly port?: string;
+  readonly define?: readonly [string, string][];
+  readonly inspect?: string | true;
+  readonly check: boolean;
+}
+
+const INSPECTOR_PORT = 9229;
+
+export function addToolingCommands(program: Command): void {
+  program
+    .command('init')
+    .description('make a small TypeScript bundle with a test')
+    .argument('<folder>', 'the folder for it, which also gives its name')
+    .action(init);
+  program
+    .command('build')
+    .description('compile a bundle, or a workspace of bundles, and derive its manifest')
+    .argument('[folder]', "the bundle's folder", '.')
+    .option('-o, --output <archive>', 'a .jar or .tgz to write, or a folder (default: <folder>/dist)')
+    .addOption(new Option('--format <format>', 'for archives written to a folder').choices(['jar', 'tgz']))
+    .option('--no-check', 'do not check types')
+    .addHelpText('after', '\nExample:\n  keelson build cart -o runtime/deploy/cart.jar')
+    .action(build);
+  program
+    .command('dev')
+    .description('run bundles from their sources, and replace them at each save')
+    .argument('[folders...]', 'bundles or workspaces (default: this folder)')
+    .option('--home <folder>', "the runtime's home", DEVELOPMENT_HOME)
+    .option('--port <number>', 'the HTTP port; 0 picks a free one (default: 8090)', parsePort)
+    .option('-D, --define <key=value>', 'set a property; may be repeated', parseDefinition)
+    .option('--inspect [port]', `listen for a debugger (default: ${INSPECTOR_PORT})`)
+    .option('--no-check', 'do not check types')
+    .action(dev);
+  program
+    .command('inspect')
+    .description('show what a bundle offers and needs')
+    .argument('<archive>', 'an archive, a folder or a URL')
+    .option('--json', 'print JSON')
+    .action(inspect);
+}
+
+async function init(folder: string): Promise<void> {
+  const { initBundle } = await import('../tooling/init.js');
+  const { name, route } = initBundle(folder);
+  const quoted = /^[\w./\\-]+$/.test(folder) ? folder : `"${folder}"`;
+  const steps = [
+    ...(path.resolve(folder) === process.cwd() ? [] : [`cd ${quoted}`]),
+    'npm install',
+    `npm run dev     # then open http://127.0.0.1:8090${route}, and edit src/activator.ts`,
+  ];
+  print(`Made the bundle ${name} in ${folder}. Next:\n${steps.map((step) => `  ${step}`).join('\n')}`);
+}
+
+async function build(folder: string, { output, format, check }: BuildFlags): Promise<void> {
+  const { buildAll } = await import('../tooling/build-all.js');
+  const { shown } = await import('../tooling/problems.js');
+  for (const built of await buildAll(folder, { output, format, typeCheck: check })) {
+    const size = `${Math.ceil(built.bytes.length / 1024)} KB`;
+    print(`Built ${built.symbolicName} ${built.version}: ${shown(built.output)} (${size})`);
+  }
+}
+
+async function dev(given: string[], flags: DevFlags, command: Command): Promise<void> {
+  // In `--inspect cart`, the word is a folder.
+  const isPort = typeof flags.inspect === 'string' && /^\d+$/.test(flags.inspect);
+  const folders = typeof flags.inspect === 'string' && !isPort ? [flags.inspect, ...given] : given;
+  if (flags.inspect !== undefined) {
+    const port = isPort ? Number(flags.inspect) : INSPECTOR_PORT;
+    if (port > 65_535) command.error('error: the port of --inspect is a whole number from 0 to 65535.');
+    (await import('node:inspector')).open(port, '127.0.0.1');
+  }
+  const properties = Object.fromEntries(flags.define ?? []);
+  if (flags.port !== undefined) properties['org.osgi.service.http.port'] = flags.port;
+
+  const signalled = firstSignal();
+  const { startDevelopment } = await import('../tooling/dev.js');
+  const session = await startDevelopment({
+    folders: folders.length > 0 ? folders : ['.'],
+    home: flags.home,
+    properties,
+    typeCheck: flags.check,
+    say: print,
+    complain: printError,
+  });
+  const { url, stopped } = session.runtime;
+  print(`Keelson started ${url ? `at ${url}` : 'with no HTTP service'}. Watching for changes; Ctrl+C stops.`);
+  await Promise.race([signalled, stopped]);
+  await session.stop();
+  // A server or socket that a bundle left open would keep the process alive.
+  process.stdout.write('Keelson stopped.\n', () => process.exit(0));
+}
+
+async function inspect(source: string, { json }: { json?: boolean }): Promise<void> {
+  const { formatReport, inspectBundle } = await import('../tooling/inspect.js');
+  const report = await inspectBundle(source);
+  if (json) printJson(report);
+  else print(formatReport(report));
+}

@@ -1,0 +1,225 @@
+// `keelson/testing`. It depends on no test runner: what fails, rejects.
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { LogReaderService, type LogEntry } from '../api/log.js';
+import type { Kernel } from '../beans/kernel.js';
+import type { Framework } from '../framework/framework.js';
+import { isInside } from '../loader/file-tree.js';
+import type { Bundle, BundleContext } from '../model/contract.js';
+import { KeelsonError, quote } from '../model/errors.js';
+import { Filter } from '../model/filter.js';
+import { serviceNameOf, type ServiceName } from '../model/service-key.js';
+import { startRuntime, type Runtime, type RuntimeOptions } from '../runtime/index.js';
+import { isFolder } from './project.js';
+
+/** A bundle whose files are written in the test. `activator.ts` or `activator.js` is its activator. */
+export interface InlineBundle {
+  readonly name: string;
+  /** Default: 1.0.0. */
+  readonly version?: string;
+  readonly headers?: Readonly<Record<string, string | readonly string[]>>;
+  /** Packages that it imports, with npm ranges. */
+  readonly dependencies?: Readonly<Record<string, string>>;
+  readonly files?: Readonly<Record<string, string | Uint8Array>>;
+}
+
+/** A folder is built first. A path or URL of an archive, or its bytes, is installed as it is. */
+export type TestSource = InlineBundle | string | URL | Uint8Array;
+
+export interface TestFrameworkOptions {
+  /** Over the defaults: a free HTTP port, a silent log, and the log level `debug`. */
+  readonly properties?: RuntimeOptions['properties'];
+  /** How long a wait lasts, in milliseconds. Default: 5000. */
+  readonly timeout?: number;
+}
+
+export interface TestFramework extends AsyncDisposable {
+  readonly framework: Framework;
+  readonly context: BundleContext;
+  readonly kernel: Kernel;
+  /** Where the HTTP service listens. */
+  readonly url: string | undefined;
+  /** Every entry since the start, the oldest first. */
+  readonly log: readonly LogEntry[];
+  install(source: TestSource): Promise<Bundle>;
+  /** Installs and starts. */
+  start(source: TestSource): Promise<Bundle>;
+  replace(bundle: Bundle, source: TestSource): Promise<void>;
+  waitForService<T>(key: ServiceName<T>, options?: { filter?: string; timeout?: number }): Promise<T>;
+  /** The first entry, past or to come, whose message has this text or matches, or that passes the test. */
+  waitForLog(
+    match: string | RegExp | ((entry: LogEntry) => boolean),
+    options?: { timeout?: number },
+  ): Promise<LogEntry>;
+  /** Uninstalls it, and rejects if the code of any of its revisions then stays in memory. */
+  assertUnloads(bundle: Bundle): Promise<void>;
+  /** Stops everything, and deletes its files. */
+  stop(): Promise<void>;
+}
+
+const DEFAULTS = {
+  'org.osgi.service.http.port': 0,
+  'keelson.log.output': 'none',
+  'keelson.log.level': 'debug',
+};
+/** Work that was under way at the stop, such as a response, holds the code for a moment. */
+const LEAK_PAUSES = [0, 20, 100, 400];
+
+/** A runtime with the standard bundles, in a temporary folder. */
+export async function createTestFramework(options: TestFrameworkOptions = {}): Promise<TestFramework> {
+  const folder = mkdtempSync(path.join(tmpdir(), 'keelson-test-'));
+  const remove = (): void => rmSync(folder, { recursive: true, force: true });
+  try {
+    const properties = { ...DEFAULTS, ...options.properties };
+    const runtime = await startRuntime({ home: path.join(folder, 'home'), properties });
+    return harness(runtime, folder, options.timeout ?? 5000, () => runtime.stop().finally(remove));
+  } catch (error) {
+    remove();
+    throw error;
+  }
+}
+
+function harness(
+  runtime: Runtime,
+  folder: string,
+  patience: number,
+  stop: () => Promise<void>,
+): TestFramework {
+  const { framework, kernel } = runtime;
+  const { context } = framework;
+  const waiters = new Set<() => void>();
+  const wake = (): void => waiters.forEach((waiter) => waiter());
+  context.addServiceListener(wake);
+  const readerReference = context.getServiceReference(LogReaderService);
+  const reader = readerReference && context.getService(readerReference);
+  const log = reader?.getLog().reverse() ?? [];
+  reader?.addLogListener((entry) => {
+    log.push(entry);
+    wake();
+  });
+  let installs = 0;
+
+  async function waitFor<T>(find: () => T | undefined, timeout: number, failure: () => string): Promise<T> {
+    const { signal } = context;
+    const deadline = performance.now() + timeout;
+    for (let found = find(); ; found = signal.aborted ? undefined : find()) {
+      if (found !== undefined) return found;
+      const left = deadline - performance.now();
+      if (signal.aborted) throw new KeelsonError('WAIT_FAILED', 'The framework stopped during a wait.');
+      if (!(left > 0)) throw new KeelsonError('WAIT_FAILED', `After ${timeout} ms, ${failure()}`);
+      await new Promise<void>((resolve) => {
+        const done = (): void => {
+          clearTimeout(timer);
+          waiters.delete(done);
+          resolve();
+        };
+        const timer = setTimeout(done, Math.min(left, 2 ** 31 - 1));
+        waiters.add(done);
+      });
+    }
+  }
+  context.signal.addEventListener('abort', wake);
+
+  async function install(source: TestSource): Promise<Bundle> {
+    return context.installBundle(`test:${++installs}`, await archiveOf(source, folder));
+  }
+
+  return {
+    framework,
+    context,
+    kernel,
+    log,
+    get url() {
+      return runtime.url;
+    },
+    install,
+    async start(source) {
+      const bundle = await install(source);
+      await bundle.start();
+      return bundle;
+    },
+    replace: async (bundle, source) => bundle.replace(await archiveOf(source, folder)),
+    async waitForService(key, { filter, timeout = patience } = {}) {
+      const parsed = filter === undefined ? undefined : Filter.parse(filter);
+      const find = () => {
+        const [reference] = context.getServiceReferences(key, parsed, { all: true });
+        return reference && context.getService(reference);
+      };
+      return waitFor(find, timeout, () => {
+        const reasons = context
+          .getBundles()
+          .map((bundle) => framework.explain(bundle))
+          .filter(({ problems }) => problems.length > 0)
+          .map(({ text }) => text);
+        const missing = `there is no service ${serviceNameOf(key)}${filter ? ` that matches ${filter}` : ''}.`;
+        return [missing, ...reasons].join('\n');
+      });
+    },
+    waitForLog(match, { timeout = patience } = {}) {
+      const matches = (entry: LogEntry): boolean => {
+        if (typeof match === 'function') return match(entry);
+        return typeof match === 'string' ? entry.message.includes(match) : entry.message.search(match) >= 0;
+      };
+      return waitFor(
+        () => log.find(matches),
+        timeout,
+        () => {
+          if (!reader) return 'nothing is logged: the bundle keelson.log is left out.';
+          const last = log.slice(-5).map(({ level, message }) => `  ${level} ${message}`);
+          return [`no log entry matches ${String(match)}. The last ones are:`, ...last].join('\n');
+        },
+      );
+    },
+    assertUnloads: (bundle) => assertUnloads(framework, bundle),
+    stop,
+    [Symbol.asyncDispose]: stop,
+  };
+}
+
+async function assertUnloads(framework: Framework, bundle: Bundle): Promise<void> {
+  if (bundle.state !== 'UNINSTALLED') await bundle.uninstall();
+  await framework.refreshBundles();
+  let texts: string[] = [];
+  for (const pause of LEAK_PAUSES) {
+    await delay(pause);
+    texts = (await framework.leaks()).filter((leak) => leak.bundle === bundle).map(({ text }) => text);
+    if (texts.length === 0) return;
+  }
+  const advice = 'A service or module that the test itself still holds counts too.';
+  throw new KeelsonError('BUNDLE_LEAKED', [...texts, advice].join('\n'));
+}
+
+async function archiveOf(source: TestSource, scratch: string): Promise<string | URL | Uint8Array> {
+  if (source instanceof Uint8Array) return source;
+  const isPlace = typeof source === 'string' || source instanceof URL;
+  const place = isPlace ? source : writeInline(source, mkdtempSync(path.join(scratch, 'inline-')));
+  const folder = String(place).startsWith('file:') ? fileURLToPath(place) : String(place);
+  if (!isFolder(folder)) return place;
+  const { buildBundle } = await import('./build.js');
+  return (await buildBundle(folder, { development: true })).bytes;
+}
+
+function writeInline(bundle: InlineBundle, folder: string): string {
+  if (typeof bundle?.name !== 'string') {
+    throw new KeelsonError(
+      'ARGUMENT_INVALID',
+      "A bundle for a test is { name, files }, a folder, an archive or an archive's bytes.",
+    );
+  }
+  const { name, version = '1.0.0', headers, dependencies, files = {} } = bundle;
+  const activator = Object.keys(files).find((file) => /^(?:src\/)?activator\.[cm]?[jt]s$/.test(file));
+  const keelson = { 'Bundle-Activator': activator, ...headers };
+  const json = JSON.stringify({ name, version, dependencies, keelson }, undefined, 2);
+  for (const [file, content] of Object.entries({ 'package.json': json, ...files })) {
+    const target = path.resolve(folder, file);
+    if (!isInside(folder, target)) {
+      throw new KeelsonError('ARGUMENT_INVALID', `The file ${quote(file)} of ${name} is outside the bundle.`);
+    }
+    mkdirSync(path.dirname(target), { recursive: true });
+    writeFileSync(target, content);
+  }
+  return folder;
+}
