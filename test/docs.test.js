@@ -1,0 +1,105 @@
+// Runs the code samples of the README and the manual, and checks their links.
+import { execFile } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import test from 'ava';
+import { buildBundle } from '../dist/tooling/build.js';
+import { tempFolder, writeFiles } from './support/folders.js';
+import { testRuntime } from './support/runtime.js';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const run = promisify(execFile);
+const pagesIn = (folder) =>
+  readdirSync(path.join(root, folder), { recursive: true })
+    .filter((name) => name.endsWith('.md') && !name.includes('node_modules'))
+    .map((name) => path.join(folder, name));
+const pages = new Map(
+  ['README.md', ...pagesIn('docs')].map((page) => [page, readFileSync(path.join(root, page), 'utf8')]),
+);
+
+/** A block marked `file=NAME` is written beside the page's next sample. One marked `bundle` is an activator. */
+function* samplesOf(page, text) {
+  let files = {};
+  for (const { 1: info, 2: code, index } of text.matchAll(/^```(.*)\n([^]*?)^```$/gm)) {
+    const [language, ...marks] = info.split(' ');
+    const file = marks.find((mark) => mark.startsWith('file='));
+    if (file) files[file.slice('file='.length)] = code;
+    if (file || !['js', 'ts'].includes(language)) continue;
+    const title = `${page}:${text.slice(0, index).split('\n').length}`;
+    yield { title, language, code, files, isBundle: marks.includes('bundle') };
+    files = {};
+  }
+}
+const samples = [...pages].flatMap(([page, text]) => [...samplesOf(page, text)]);
+
+/** Samples find `keelson`, and the checkout's other packages, as a user's project would. */
+const project = tempFolder({ 'package.json': { type: 'module' } });
+symlinkSync(path.join(root, 'node_modules'), path.join(project, 'node_modules'), 'junction');
+mkdirSync(path.join(project, 'samples/node_modules'), { recursive: true });
+symlinkSync(root, path.join(project, 'samples/node_modules/keelson'), 'junction');
+
+function write({ title, language, code, files }) {
+  const { devDependencies } = JSON.parse(readFileSync(path.join(root, 'package.json'), 'utf8'));
+  const keelson = { 'Bundle-Activator': `sample.${language}` };
+  return writeFiles(path.join(project, 'samples', title.replace(/\W/g, '-')), {
+    'package.json': { name: 'sample', version: '1.0.0', type: 'module', devDependencies, keelson },
+    [`sample.${language}`]: code,
+    ...files,
+  });
+}
+
+let shared;
+for (const sample of samples) {
+  const cwd = write(sample);
+  if (sample.isBundle) {
+    test.serial(`${sample.title} starts as a bundle`, async (t) => {
+      shared ??= await testRuntime({ teardown() {} });
+      const bundle = await shared.context.installBundle(sample.title, (await buildBundle(cwd)).bytes);
+      t.teardown(() => bundle.uninstall());
+      await bundle.start();
+      t.is(bundle.state, 'ACTIVE');
+      t.deepEqual(shared.errors.splice(0), []);
+    });
+  } else if (sample.language === 'js') {
+    test(`${sample.title} runs`, (t) =>
+      t.notThrowsAsync(run(process.execPath, ['sample.js'], { cwd, timeout: 90_000 })));
+  }
+}
+test.after.always(() => shared?.runtime.stop());
+
+test('the TypeScript samples type-check', async (t) => {
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    module: 'nodenext',
+    target: 'es2023',
+    lib: ['es2023', 'esnext.disposable', 'esnext.decorators'],
+    types: ['node'],
+  };
+  writeFiles(project, {
+    'tsconfig.json': { compilerOptions, include: ['samples'] },
+    'samples/none.ts': 'export {};',
+  });
+  const tsc = path.join(root, 'node_modules/typescript/bin/tsc');
+  const { stdout } = await run(process.execPath, [tsc], { cwd: project }).catch((error) => error);
+  t.is(stdout, '');
+});
+
+test('links lead to files, and the README lists every page', (t) => {
+  const targetsOf = (page) =>
+    [...readFileSync(path.join(root, page), 'utf8').matchAll(/\]\((?!\w+:)([^)#]+)/g)].map(([, link]) =>
+      path.join(path.dirname(page), link),
+    );
+  const broken = [...pages.keys(), ...pagesIn('examples')]
+    .flatMap(targetsOf)
+    .filter((target) => !existsSync(path.join(root, target)));
+  t.deepEqual(broken, []);
+  const listed = targetsOf('README.md');
+  t.deepEqual(
+    pagesIn('docs').filter((page) => !listed.includes(page)),
+    [],
+  );
+});
