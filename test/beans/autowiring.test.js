@@ -178,7 +178,7 @@ test('a scoped bean sees its own scope and those above, but no sibling', async (
     user('a', scoped('shop', 'till')) + user('b', scoped('shop', 'web')) + user('c', scoped('blog')),
   );
   t.deepEqual(
-    [...'abc'].map((name) => kernel.getBean(name).value.id),
+    ['a', 'b', 'c'].map((name) => kernel.getBean(name).value.id),
     ['till', 'shop', 'root'],
   );
   t.is(kernel.getBean('x', { scope: { APPLICATION: 'shop' } }).id, 'shop');

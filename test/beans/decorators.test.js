@@ -263,7 +263,7 @@ test('in the metadata repository the narrowest scope wins', async (t) => {
   const deployment =
     await deploy(`<bean name="a" class="Shop"/><bean name="b" class="Shop">${cached}${property('size', cached)}</bean>
     ${part('c', '<annotation>@ApplicationScope("shop")</annotation>')}`);
-  const [a, b, c] = [...'abc'].map((name) => kernel.getContext(name).metadata);
+  const [a, b, c] = ['a', 'b', 'c'].map((name) => kernel.getContext(name).metadata);
   const ttl = (metadata) => metadata.getAnnotation('t.Cached')?.values.ttl;
   t.deepEqual([a, b, c, b.member(new PropertySignature('size'))].map(ttl), [
     'class',

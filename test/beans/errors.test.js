@@ -190,7 +190,7 @@ test('any tree of known elements is deployed, or refused with a message that has
   await t.notThrowsAsync(
     fc.assert(fc.asyncProperty(element, fc.boolean(), check), {
       seed: 4,
-      numRuns: Number(process.env.RUNS ?? 1000),
+      numRuns: 1000,
     }),
   );
 });

@@ -67,7 +67,7 @@ test('a loader is a bean, per deployment or per bean', async (t) => {
     <bean name="b" class="Till"><classloader>${loaderBean('two', second)}</classloader></bean>
     <bean name="c" class="Till"><classloader><null/></classloader></bean>${part('d')}`);
   t.deepEqual(
-    [...'abcd'].map((name) => get(name).id),
+    ['a', 'b', 'c', 'd'].map((name) => get(name).id),
     ['first', 'second', 'own', 'd'],
   );
 });
@@ -98,7 +98,7 @@ test('the embedded bootstrap deploys files, validates, and shuts down in reverse
     'b.xml': xml(part('b')),
     'c.xml': xml(part('c', '<depends>x</depends>')),
   });
-  const [a, b, c, d] = [...'abcd'].map((name) => path.join(folder, `${name}.xml`));
+  const [a, b, c, d] = ['a', 'b', 'c', 'd'].map((name) => path.join(folder, `${name}.xml`));
   const bootstrap = new EmbeddedBootstrap({ classes: { 't.Part': Part }, shutdownHook: false });
   await bootstrap.run();
   await (await bootstrap.deploy(a)).undeploy();

@@ -1,8 +1,9 @@
+import assert from 'node:assert/strict';
 import test from 'ava';
 import fc from 'fast-check';
 import { bean, createKernel, values } from 'keelson/kernel';
 
-const NAMES = [...'abcde'];
+const NAMES = ['a', 'b', 'c', 'd', 'e'];
 const LINKS = {
   property: (builder, target) => builder.property(`to${target}`, values.inject(target)),
   depends: (builder, target) => builder.depends(target),
@@ -21,7 +22,7 @@ const script = fc.tuple(
 
 /** `running` holds the started beans, and `faults` whatever happened out of order. */
 function define(name, { needs, slow }, running, faults) {
-  const strict = Object.keys(needs).filter((target) => needs[target] !== 'install');
+  const strict = Object.keys(needs).filter((target) => target !== name && needs[target] !== 'install');
   const check = (starting) => {
     if (running.has(name) === starting || !strict.every((target) => running.has(target))) faults.push(name);
     running[starting ? 'add' : 'delete'](name);
@@ -32,25 +33,22 @@ function define(name, { needs, slow }, running, faults) {
   return builder;
 }
 
-/** The least set that is closed under "all that it needs is Installed". */
+/** The beans that can be Installed: `depends` needs its target started, and every other link Installed. */
 function expectedUp(definitions, deployed) {
-  const up = new Set();
-  for (let round = 0; round < NAMES.length; round++) {
-    for (const name of deployed)
-      if (Object.keys(definitions[name].needs).every((target) => up.has(target))) up.add(name);
+  const [started, installed] = [new Set(), new Set()];
+  for (let round = 0; round < 2 * NAMES.length; round++) {
+    for (const name of deployed) {
+      const needs = Object.entries(definitions[name].needs).filter(([target]) => target !== name);
+      const unmet = needs.filter(([target, link]) => !(link === 'depends' ? started : installed).has(target));
+      if (unmet.every(([, link]) => link === 'install')) started.add(name);
+      if (unmet.length === 0) installed.add(name);
+    }
   }
-  return up;
+  return installed;
 }
 
 test('under any overlapping deploys and undeploys, a bean runs only while all that it needs does', async (t) => {
-  const check = async ([given, rounds]) => {
-    // Only earlier names, since a cycle through an install method would let some beans start and not others.
-    const definitions = Object.fromEntries(
-      Object.entries(given).map(([name, { needs, slow }]) => [
-        name,
-        { slow, needs: Object.fromEntries(Object.entries(needs).filter(([target]) => target < name)) },
-      ]),
-    );
+  const check = async ([definitions, rounds]) => {
     const [running, faults, deployments] = [new Set(), [], new Map()];
     const kernel = createKernel({ onError: (error) => faults.push(error) });
     const toggle = async (name) => {
@@ -61,13 +59,13 @@ test('under any overlapping deploys and undeploys, a bean runs only while all th
     for (const names of rounds) {
       await Promise.all(names.map(toggle));
       const up = expectedUp(definitions, [...deployments.keys()]);
-      t.deepEqual(
+      assert.deepEqual(
         NAMES.filter((name) => kernel.getState(name) === 'Installed'),
         NAMES.filter((name) => up.has(name)),
       );
     }
     await kernel.shutdown();
-    t.deepEqual([faults, [...running], kernel.controller.contexts()], [[], [], []]);
+    assert.deepEqual([faults, [...running], kernel.controller.contexts()], [[], [], []]);
   };
-  await fc.assert(fc.asyncProperty(script, check), { seed: 4, numRuns: 300 });
+  await t.notThrowsAsync(fc.assert(fc.asyncProperty(script, check), { seed: 4, numRuns: 300 }));
 });

@@ -32,7 +32,8 @@ export class ClassSpace {
   readonly #loader: unknown;
   readonly #parent: ClassSpace | undefined;
   readonly #outcomes = new Map<string, Outcome | Promise<unknown>>();
-  readonly #children = new WeakMap<object, ClassSpace>();
+  readonly #children = new Map<unknown, ClassSpace>();
+  #users = 0;
 
   constructor(given: ReadonlyMap<string, Class>, loader: unknown, parent?: ClassSpace) {
     this.#given = given;
@@ -40,12 +41,17 @@ export class ClassSpace {
     this.#parent = parent;
   }
 
-  /** A space that asks a loader bean first, and then this one. */
+  /** A space that asks a loader bean first, and then this one. Call its `release` when done with it. */
   child(loader: unknown): ClassSpace {
-    const key = Object(loader) as object;
-    const space = this.#children.get(key) ?? new ClassSpace(this.#given, loader, this);
-    this.#children.set(key, space);
+    const space = this.#children.get(loader) ?? new ClassSpace(this.#given, loader, this);
+    this.#children.set(loader, space);
+    space.#users++;
     return space;
+  }
+
+  /** A loader may outlive its classes, as a bundle does when it is updated, so they go with their last user. */
+  release(): void {
+    if (this.#parent && --this.#users === 0) this.#parent.#children.delete(this.#loader);
   }
 
   /** Never fails: `find` and `require` say what went wrong. */

@@ -102,6 +102,7 @@ function* describe(bean: Bean, level: number): Task {
     needs.remove();
     container.repository.removeScope(scopeKeyOf(bean));
     bean.type = bean.aspects = undefined;
+    bean.classes.release();
     bean.classes = environment.classes;
     if (!declared.classLoader) return;
     // Nothing may keep the classes of a loader that is going.

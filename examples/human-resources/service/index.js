@@ -1,0 +1,2 @@
+export { HRManager } from './manager.js';
+export { AgeBasedSalaryStrategy, LocationBasedSalaryStrategy } from './strategies.js';
