@@ -39,19 +39,7 @@ export class DurableFile<T> {
   /** Stores `data` as it is at the call. It never overwrites a file that `read` would refuse. */
   async write(data: T): Promise<void> {
     const text = `${JSON.stringify({ format: this.#options.format, data }, undefined, 2)}\n`;
-    await this.#inTurn(async () => {
-      await makeFolder(path.dirname(this.path));
-      const temporary = `${this.path}.tmp`;
-      const handle = await open(temporary, 'w', 0o600);
-      try {
-        await handle.writeFile(text);
-        await handle.sync();
-      } finally {
-        await handle.close();
-      }
-      await rename(temporary, this.path);
-      await syncFolder(path.dirname(this.path));
-    });
+    await this.#inTurn(() => writeDurably(this.path, text));
   }
 
   delete(): Promise<void> {
@@ -124,6 +112,21 @@ export class DurableFile<T> {
       throw damaged('has unexpected content');
     return stored.data as T;
   }
+}
+
+/** Replaces a file as one step that survives a crash. Only its owner can read it. */
+export async function writeDurably(file: string, text: string): Promise<void> {
+  await makeFolder(path.dirname(file));
+  const temporary = `${file}.tmp`;
+  const handle = await open(temporary, 'w', 0o600);
+  try {
+    await handle.writeFile(text);
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+  await rename(temporary, file);
+  await syncFolder(path.dirname(file));
 }
 
 async function makeFolder(folder: string): Promise<void> {

@@ -46,7 +46,7 @@ export interface Servlet {
 
 /** Each member that is left out has its default. */
 export interface HttpContext {
-  /** Only `true` lets the request in. Otherwise the response ends, with 403 unless an error status was set. */
+  /** Only `true` lets the request in. Otherwise the response ends, with 403 unless it set a status. */
   handleSecurity?(request: HttpRequest, response: ServerResponse): boolean | Promise<boolean>;
   /** The `file:` URL for a resource's name. The default is the registering bundle's `getResource`. */
   getResource?(name: string): URL | undefined | Promise<URL | undefined>;

@@ -1,0 +1,32 @@
+import type { BundleContext } from 'keelson';
+import { ChangeParticipant, HttpService, LogServiceTracker } from 'keelson/api';
+import { integerProperty } from '../../shared/properties.js';
+import { registerViews } from '../../shared/views.js';
+import { BundleHttpService, type Site } from './http-service.js';
+import { Router } from './router.js';
+import { startServer, type RunningServer } from './server.js';
+import { openWhiteboard } from './whiteboard.js';
+
+export default class Activator {
+  #server: RunningServer | undefined;
+
+  async start(context: BundleContext): Promise<void> {
+    const log = new LogServiceTracker(context);
+    const router = new Router(log, {
+      drain: integerProperty(context, 'keelson.http.drain.timeout', 5000),
+      hold: integerProperty(context, 'keelson.http.hold.timeout', 60_000),
+    });
+    openWhiteboard(context, router, log);
+    this.#server = await startServer(context, router);
+    context.registerService(ChangeParticipant, router);
+    const site: Site = { router, log, aliases: new Map() };
+    registerViews(context, HttpService, (lease) => new BundleHttpService(site, lease), {
+      'osgi.http.endpoint': this.#server.url,
+    });
+  }
+
+  /** Runs before the routes go, so that the requests in flight can finish. */
+  async stop(): Promise<void> {
+    await this.#server?.close();
+  }
+}

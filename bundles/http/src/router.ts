@@ -1,0 +1,168 @@
+import { ServerResponse, type IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Bundle } from 'keelson';
+import type { ChangeParticipant, HttpRequest, LogService } from 'keelson/api';
+import { replyStatus } from '../../shared/reply.js';
+import { abandon, call, enter, logFailure } from './exchange.js';
+import { Hold } from './holds.js';
+import { originForm, pathOf } from './paths.js';
+import { RouteTable, type AnyRoute, type Place, type Plan, type Route } from './routes.js';
+import { Traffic } from './traffic.js';
+
+export interface TimeLimits {
+  /** How long a change waits for requests in flight. */
+  readonly drain: number;
+  /** How long a request waits for a change. */
+  readonly hold: number;
+}
+
+/** Takes each request to its filters and its handler, and keeps it waiting while those are being changed. */
+export class Router implements ChangeParticipant {
+  readonly #log: LogService;
+  readonly #limits: TimeLimits;
+  readonly #routes = new RouteTable<AnyRoute>();
+  readonly #traffic = new Traffic();
+  /** More than one if an activator makes a change within a change. */
+  readonly #holds = new Set<Hold>();
+  readonly #onResponseError: (this: ServerResponse, error: Error) => void;
+
+  constructor(log: LogService, limits: TimeLimits) {
+    this.#log = log;
+    this.#limits = limits;
+    this.#onResponseError = function (error) {
+      log.error(`A handler misused the response to ${this.req.method} ${pathOf(this.req.url ?? '')}.`, error);
+    };
+  }
+
+  /** Returns its undo. */
+  add(route: AnyRoute): () => void {
+    this.#routes.add(route);
+    return () => {
+      this.#routes.delete(route);
+      for (const hold of this.#holds) hold.vacate(route);
+      this.#traffic.interrupt(route);
+    };
+  }
+
+  async prepare(bundles: readonly Bundle[]): Promise<() => void> {
+    const hold = new Hold(bundles, this.#limits.hold);
+    this.#holds.add(hold);
+    await this.#drain((place) => hold.concerns(place), bundles.join(', '));
+    return () => {
+      this.#holds.delete(hold);
+      for (const request of hold.release()) request.retry();
+    };
+  }
+
+  /** Refuses the requests that are held, and lets those in flight finish. */
+  async close(): Promise<void> {
+    for (const hold of this.#holds) for (const request of hold.release()) request.refuse();
+    await this.#drain(() => true, 'the HTTP service');
+  }
+
+  /** Whether a request that asks for an upgrade has, or is about to have again, a handler for that. */
+  takesUpgrade(request: IncomingMessage): boolean {
+    const path = pathOf(originForm(request.url!));
+    if (path === undefined) return false;
+    const plan = this.#routes.plan('upgrade', path);
+    return plan.target !== undefined || this.#holdOf('upgrade', path, plan) !== undefined;
+  }
+
+  serve(incoming: IncomingMessage, response: ServerResponse): void {
+    const request = incoming as HttpRequest;
+    const url = originForm(request.url);
+    const path = pathOf(url);
+    if (path === undefined) return replyStatus(response, 400);
+    const plan = this.#routes.plan('handler', path);
+    const hold = this.#holdOf('handler', path, plan);
+    if (hold) {
+      const retry = (): unknown => request.socket.destroyed || this.serve(request, response);
+      return hold.keep({ retry, refuse: () => refuse(response) });
+    }
+
+    request.url = request.originalUrl = url;
+    response.on('error', this.#onResponseError);
+    const { filters, target } = plan;
+    this.#filter(filters, 0, request, response, () => {
+      if (!target) return abandon(response, 404);
+      // A filter took so long that the handler has gone.
+      if (filters.length > 0 && !this.#routes.entries.has(target.entry)) return abandon(response, 503);
+      enter(request, url, target);
+      call(target.entry, request, response, this.#log);
+    });
+    if (!response.writableEnded) this.#traffic.addRequest(request, response, placesOf(plan));
+  }
+
+  /** Filters run here too, with a response by which they can refuse. `decline` serves it as a plain request. */
+  upgrade(incoming: IncomingMessage, socket: Socket, head: Buffer, decline: () => void): void {
+    const request = incoming as HttpRequest;
+    if (!this.takesUpgrade(request)) return decline();
+    const url = originForm(request.url);
+    const plan = this.#routes.plan('upgrade', pathOf(url)!);
+    const hold = this.#holdOf('upgrade', pathOf(url)!, plan);
+    if (hold) {
+      const retry = (): unknown => socket.destroyed || this.upgrade(request, socket, head, decline);
+      return hold.keep({ retry, refuse: () => refuse(this.#lastResponse(request, socket)) });
+    }
+
+    request.url = request.originalUrl = url;
+    const response = this.#lastResponse(request, socket);
+    const { entry } = plan.target!;
+    this.#traffic.addUpgrade(socket, placesOf(plan));
+    this.#filter(plan.filters, 0, request, response, () => {
+      if (!this.#routes.entries.has(entry)) return abandon(response, 503);
+      response.detachSocket(socket);
+      enter(request, url, plan.target!);
+      const takeOver = async (): Promise<unknown> => entry.listener(request, socket, head);
+      takeOver().catch((error: unknown) => {
+        logFailure(this.#log, entry, request, error);
+        socket.destroy();
+      });
+    });
+  }
+
+  #filter(
+    filters: readonly Route<'filter'>[],
+    index: number,
+    request: HttpRequest,
+    response: ServerResponse,
+    finish: () => void,
+  ): void {
+    request.baseUrl = '';
+    if (index === filters.length) return finish();
+    call(filters[index]!, request, response, this.#log, () =>
+      this.#filter(filters, index + 1, request, response, finish),
+    );
+  }
+
+  #holdOf(kind: 'handler' | 'upgrade', path: string, plan: Plan<Place, Place>): Hold | undefined {
+    if (this.#holds.size === 0) return undefined;
+    return [...this.#holds].find((hold) => hold.covers(kind, path, plan));
+  }
+
+  /** A response on a socket that the server has let go of. */
+  #lastResponse(request: IncomingMessage, socket: Socket): ServerResponse {
+    const response = new ServerResponse(request);
+    response.shouldKeepAlive = false;
+    response.assignSocket(socket);
+    return response.on('error', this.#onResponseError).on('finish', () => socket.destroySoon());
+  }
+
+  async #drain(concerns: (place: Place) => boolean, subject: string): Promise<void> {
+    const { drain } = this.#limits;
+    const open = await this.#traffic.drain(concerns, drain);
+    if (open === 0) return;
+    this.#log.warn(
+      `Stopping ${subject} with ${open} of its requests unanswered after ${drain} ms. ` +
+        'To wait longer, raise keelson.http.drain.timeout.',
+    );
+  }
+}
+
+function placesOf({ filters, target }: Plan<Place, Place>): readonly Place[] {
+  return target ? [...filters, target.entry] : filters;
+}
+
+function refuse(response: ServerResponse): void {
+  replyStatus(response, 503, undefined, { 'Retry-After': 1 });
+}

@@ -1,0 +1,77 @@
+import type { Bundle } from 'keelson';
+import type { HttpFilter, HttpHandler, HttpUpgradeHandler } from 'keelson/api';
+import { PathTree, type Match } from './path-tree.js';
+
+export interface Listeners {
+  handler: HttpHandler;
+  filter: HttpFilter;
+  upgrade: HttpUpgradeHandler;
+}
+
+export type Kind = keyof Listeners;
+
+/** Where something is registered, and by whom. It holds none of that bundle's code. */
+export interface Place {
+  readonly kind: Kind;
+  readonly segments: readonly string[];
+  readonly bundle: Bundle;
+  readonly ranking: number;
+  /** Among equal rankings, the lower goes first. */
+  readonly order: number;
+}
+
+export interface Route<K extends Kind = Kind> extends Place {
+  readonly kind: K;
+  readonly listener: Listeners[K];
+}
+
+/** What a request passes through, and what serves it in the end. */
+export interface Plan<Target, Filter> {
+  readonly filters: readonly Filter[];
+  readonly target: Match<Target> | undefined;
+}
+
+const NONE: readonly never[] = [];
+
+export function comparePlaces(left: Place, right: Place): number {
+  return left.ranking === right.ranking ? left.order - right.order : right.ranking - left.ranking;
+}
+
+/** Handlers, filters and upgrade handlers by path. */
+export class RouteTable<Entry extends Place> {
+  readonly entries = new Set<Entry>();
+  readonly #trees = {
+    handler: new PathTree<Entry>(comparePlaces),
+    upgrade: new PathTree<Entry>(comparePlaces),
+    // Express and some file systems ignore case, so /ADMIN must not get past a guard on /admin.
+    filter: new PathTree<Entry>(comparePlaces, { ignoresCase: true }),
+  };
+
+  add(entry: Entry): void {
+    this.entries.add(entry);
+    this.#trees[entry.kind].add(entry);
+  }
+
+  delete(entry: Entry): void {
+    if (this.entries.delete(entry)) this.#trees[entry.kind].delete(entry);
+  }
+
+  plan<K extends 'handler' | 'upgrade'>(
+    kind: K,
+    path: string,
+  ): Plan<Entry & { kind: K }, Entry & { kind: 'filter' }> {
+    const plan = { filters: this.#filters(path), target: this.#trees[kind].match(path) };
+    return plan as Plan<Entry & { kind: K }, Entry & { kind: 'filter' }>;
+  }
+
+  #filters(path: string): readonly Entry[] {
+    if (this.#trees.filter.isEmpty) return NONE;
+    const filters: Entry[] = [];
+    this.#trees.filter.match(path, filters);
+    if (filters.length < 2) return filters;
+    // A filter with several paths runs once.
+    return filters.sort(comparePlaces).filter((each, index) => each.order !== filters[index - 1]?.order);
+  }
+}
+
+export type AnyRoute = Route<'handler'> | Route<'filter'> | Route<'upgrade'>;

@@ -1,0 +1,38 @@
+import type { BundleContext } from 'keelson';
+import { createLogEntry, LoggerAdmin, LogReaderService, LogService, ManagedService } from 'keelson/api';
+import { LogFeed } from '../../shared/log-feed.js';
+import { integerProperty } from '../../shared/properties.js';
+import { registerViews } from '../../shared/views.js';
+import { logFrameworkEvents } from './framework-events.js';
+import { Levels } from './levels.js';
+import { openOutput } from './output.js';
+
+export function start(context: BundleContext): void {
+  const levels = new Levels(context);
+  const output = openOutput(context);
+  const log: LogService['log'] = (level, message, error, bundle = context.bundle) => {
+    if (!levels.isEnabled(bundle.symbolicName, level)) return;
+    const entry = createLogEntry(bundle, level, message, error);
+    output?.(entry);
+    feed.publish(entry);
+  };
+  const history = integerProperty(context, 'keelson.log.history', 1000);
+  const feed = new LogFeed(history, (...failure) => log('error', ...failure));
+
+  logFrameworkEvents(context, log);
+  context.registerService(LoggerAdmin, levels);
+  context.registerService(
+    ManagedService,
+    { updated: (properties) => levels.configure(properties) },
+    { 'service.pid': 'keelson.log' },
+  );
+  registerViews(context, LogReaderService, (lease) => feed.readerFor(lease));
+  registerViews(context, LogService, ({ bundle }) => ({
+    debug: (message, error) => log('debug', message, error, bundle),
+    info: (message, error) => log('info', message, error, bundle),
+    warn: (message, error) => log('warn', message, error, bundle),
+    error: (message, error) => log('error', message, error, bundle),
+    log: (level, message, error, subject) => log(level, message, error, subject ?? bundle),
+    isEnabled: (level) => levels.isEnabled(bundle.symbolicName, level),
+  }));
+}
