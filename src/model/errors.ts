@@ -7,10 +7,20 @@ export class KeelsonError extends Error {
     this.code = code;
     // An unformatted stack holds each frame's function, which would keep unloaded code alive.
     this.stack = String(this.stack);
+    formatStack(options?.cause);
   }
 
   static {
     this.prototype.name = 'KeelsonError';
+  }
+}
+
+/** V8 formats a stack when it is first read, and by then the source map of an unloaded bundle is gone. */
+function formatStack(thrown: unknown): unknown {
+  try {
+    return thrown instanceof Error && thrown.stack;
+  } catch {
+    return undefined;
   }
 }
 

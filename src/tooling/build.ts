@@ -7,7 +7,7 @@ import { describeBundle } from '../model/description.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import type { Headers } from '../model/headers.js';
 import { decodeText } from '../model/text.js';
-import { checkActivator, checkExport } from './checks.js';
+import { checkActivator, checkExport, checkImportedNames } from './checks.js';
 import { compile } from './compile.js';
 import { Dependencies } from './dependencies.js';
 import { embed } from './embed.js';
@@ -84,6 +84,7 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
 
   if (activator) checkActivator(activator, sources, dependencies);
   for (const each of exports) checkExport(each, project, sources);
+  checkImportedNames(graph, files, sources, dependencies);
   if (options.typeCheck) await checkTypes(project, sources);
   const index = await addDecoratorIndex(files);
   const embedding = embed(project, dependencies);

@@ -9,6 +9,7 @@ import { isInside } from '../loader/file-tree.js';
 import { messageOf } from '../model/errors.js';
 import { startRuntime, type Runtime, type RuntimeOptions } from '../runtime/index.js';
 import { buildBundle, writeArchive, type BuiltBundle } from './build.js';
+import { showLog } from './dev-log.js';
 import { shown } from './problems.js';
 import { realFolder, requireProject } from './project.js';
 import { membersOf } from './workspace.js';
@@ -87,10 +88,11 @@ class Session {
     await new Promise<void>((resolve) => this.#watcher!.once('ready', resolve));
 
     const built = await this.#build(this.#folders());
-    const { properties } = this.#options;
+    const properties = { 'keelson.log.output': 'none', ...this.#options.properties };
     const bundles = built.map((folder) => this.#archiveOf(folder));
     const runtime = (this.#runtime = await startRuntime({ home: this.#home, properties, bundles }));
     const { context } = runtime.framework;
+    if (this.#options.properties?.['keelson.log.output'] === undefined) showLog(context, this.#options.say);
     this.#deployer = context.getService(context.getServiceReference(MicrocontainerService)!)!.mainDeployer;
     const wanted = new Set(this.#folders().map((folder) => this.#archiveOf(folder)));
     const strays = context

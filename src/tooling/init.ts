@@ -48,6 +48,7 @@ function nameFor(folderName: string): string {
   const name = folderName
     .normalize('NFKD')
     .replace(/\p{M}/gu, '')
+    .toUpperCase()
     .toLowerCase()
     .replace(/[^a-z\d._]+/g, '-')
     .replace(/\.{2,}/g, '.')
