@@ -1,0 +1,173 @@
+import { once } from 'node:events';
+import { Agent, get } from 'node:http';
+import test from 'ava';
+import { HttpHandler } from 'keelson/api';
+import { bundleBytes } from '../support/framework.js';
+import { gate, testServices } from '../support/serving.js';
+
+const IS_SOAK = process.env.KEELSON_SOAK === '1';
+
+/** A bundle whose `start` is `code`. `hooks` is the test's service of that name. */
+function revision(code, name = 'shop') {
+  const activator = `export async function start(context) {
+    const hooks = context.getService(context.getServiceReference('hooks'));
+    const serve = (path, listener, key = 'Handler') =>
+      context.registerService('keelson.http.' + key, listener, { 'http.path': path });
+    ${code}
+  }`;
+  return bundleBytes(name, {}, { 'activator.js': activator });
+}
+
+async function site(t, code, properties) {
+  const world = await testServices(t, ['http'], properties);
+  const hooks = { entered: gate(), proceed: gate(), arrived: gate() };
+  world.context.registerService('hooks', hooks);
+  world.context.registerService(HttpHandler, (_, response) => response.end('other'), { 'http.path': '/' });
+  const shop = await world.context.installBundle('shop', await revision(code));
+  await shop.start();
+
+  /** Resolves once the server has read the request, which is when it asks for the body. */
+  const send = async (path) => {
+    const request = get(world.url() + path, { agent: false, headers: { expect: '100-continue' } });
+    const answer = once(request, 'response').then(async ([response]) =>
+      `${response.statusCode} ${await response.toArray()}`.trim(),
+    );
+    await once(request, 'continue');
+    return { answer };
+  };
+  return { ...world, hooks, shop, send };
+}
+
+const says = (word) => `serve('/shop', (_, response) => response.end('${word}'));`;
+const PAUSE = 'hooks.entered.resolve(); await hooks.proceed;';
+
+test('replacements under load, every tenth one broken, fail no request', async (t) => {
+  t.timeout(600_000);
+  // It answers late, and wrongly if it has been stopped by then.
+  const working = (number) => `
+    serve('/shop', (_, response) => setTimeout(() => response.end(context.signal.aborted ? 'stopped' : '${number}'), 1));
+    await new Promise(setImmediate);`;
+  const broken = `${says('broken')} await new Promise((resolve) => setTimeout(resolve, 2)); throw new Error('no');`;
+  const { shop, request, errors } = await site(t, working(0));
+  const agent = new Agent({ keepAlive: true });
+  const [failures, seen] = [[], new Set()];
+  let [isRunning, answered] = [true, 0];
+  const clients = Array.from({ length: 16 }, async () => {
+    for (let last = 0; isRunning; answered++) {
+      const { status, text } = await request('/shop', { agent }).catch((error) => ({ text: error.message }));
+      if (status !== 200 || !(Number(text) >= last)) failures.push(`${status} ${text}`);
+      seen.add((last = Number(text) || last));
+    }
+  });
+  const count = IS_SOAK ? 1000 : 30;
+  for (let number = 1; number <= count; number++) {
+    if (number % 10 === 0)
+      await t.throwsAsync(shop.replace(await revision(broken)), { code: 'CHANGE_ROLLED_BACK' });
+    else await shop.replace(await revision(working(number)));
+  }
+  isRunning = false;
+  await Promise.all(clients);
+  if (IS_SOAK) t.log(`${answered} requests, ${seen.size} revisions seen, ${failures.length} failed`);
+  t.deepEqual(failures, []);
+  t.deepEqual(errors, []);
+  t.true(seen.size > count / 2);
+});
+
+test('a request in flight finishes before the stop, and a new one waits for the new revision', async (t) => {
+  const { shop, hooks, send, request, context } = await site(
+    t,
+    `serve('/shop', (_, response) => hooks.arrived.resolve(response));`,
+  );
+  const first = await send('/shop');
+  const preparing = gate();
+  context.registerService(
+    'keelson.ChangeParticipant',
+    { prepare: preparing.resolve },
+    { 'service.ranking': 1 },
+  );
+  const replaced = shop.replace(await revision(says('new')));
+  await preparing;
+  const second = await send('/shop/x');
+  t.is((await request('/elsewhere')).text, 'other');
+  t.is(shop.state, 'ACTIVE');
+  (await hooks.arrived).end('old');
+  await replaced;
+  t.deepEqual([await first.answer, await second.answer], ['200 old', '200 new']);
+});
+
+test('held requests go to whatever serves in the end', async (t) => {
+  for (const [code, expected] of [
+    [`${says('broken')} ${PAUSE} throw new Error('no');`, '200 old'],
+    [PAUSE, '200 other'],
+  ]) {
+    const { shop, hooks, send } = await site(t, says('old'));
+    const replaced = Promise.allSettled([shop.replace(await revision(code))]);
+    await hooks.entered;
+    const { answer } = await send('/shop');
+    hooks.proceed.resolve();
+    await replaced;
+    t.is(await answer, expected);
+  }
+});
+
+test('no request slips past a filter while that is replaced', async (t) => {
+  const guard = `serve('/admin', (_, response) => response.writeHead(403).end(), 'Filter');`;
+  const { shop, hooks, send } = await site(t, guard);
+  const replaced = shop.replace(await revision(PAUSE + guard));
+  await hooks.entered;
+  const { answer } = await send('/admin');
+  hooks.proceed.resolve();
+  await replaced;
+  t.is(await answer, '403');
+});
+
+test('a route is held that leaves only because it uses a service of the changing bundle', async (t) => {
+  const provide = `context.registerService('Stock', {});`;
+  const { shop, hooks, send, context } = await site(t, provide);
+  const mount = () =>
+    context.registerService(HttpHandler, (_, response) => response.end('stock'), { 'http.path': '/stock' });
+  let route = mount();
+  context.addServiceListener(
+    ({ type }) => (route = type === 'REGISTERED' ? mount() : route.unregister()),
+    '(objectClass=Stock)',
+  );
+  const replaced = shop.replace(await revision(PAUSE + provide));
+  await hooks.entered;
+  const { answer } = await send('/stock');
+  hooks.proceed.resolve();
+  await replaced;
+  t.is(await answer, '200 stock');
+});
+
+test('draining and holding have time limits', async (t) => {
+  const limits = { 'keelson.http.drain.timeout': '10', 'keelson.http.hold.timeout': '10' };
+  const { shop, hooks, send, log } = await site(
+    t,
+    `serve('/shop', (_, response) => hooks.arrived.resolve(response));`,
+    limits,
+  );
+  const slow = await send('/shop');
+  const replaced = shop.replace(await revision(PAUSE));
+  await hooks.entered;
+  t.is(await (await send('/shop')).answer, '503 Service Unavailable');
+  hooks.proceed.resolve();
+  await replaced;
+  (await hooks.arrived).end('late');
+  t.is(await slow.answer, '200 late');
+  t.regex(log.getLog({ level: 'warn' })[0].message, /shop .* 1 of its requests unanswered after 10 ms/);
+});
+
+test('neither an event stream nor a client that left holds a change up', async (t) => {
+  const code = `serve('/shop', (_, response) => response.write('data: hi\\n\\n'));`;
+  const { shop, url, log } = await site(t, code);
+  const [left] = await once(get(`${url()}/shop`, { agent: false }), 'response');
+  const [stream] = await once(
+    get(`${url()}/shop`, { agent: false, headers: { accept: 'text/event-stream' } }),
+    'response',
+  );
+  const ended = t.throwsAsync(stream.toArray(), { code: 'ECONNRESET' });
+  left.destroy();
+  await shop.replace(await revision(code));
+  await ended;
+  t.deepEqual(log.getLog({ level: 'warn' }), []);
+});
