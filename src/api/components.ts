@@ -55,6 +55,8 @@ export interface ComponentDescription extends ComponentOptions {
   readonly activate?: Method;
   readonly modified?: Method;
   readonly deactivate?: Method;
+  /** Set by `@Activate`, whose method may be private and so beyond inspection. */
+  readonly activatesAsync?: boolean;
   readonly references?: readonly (Omit<ReferenceOptions, 'bind'> & {
     readonly service: ServiceName;
     readonly field?: string | ((instance: object, value: unknown) => void);
@@ -155,6 +157,7 @@ type ReferenceDecorator<T, C> = unknown extends T
     };
 
 type Members = { -readonly [Key in 'activate' | 'modified' | 'deactivate']?: Method } & {
+  activatesAsync?: boolean;
   references: Map<string | symbol, NonNullable<ComponentDescription['references']>[number]>;
 };
 
@@ -237,11 +240,12 @@ export function describeComponent(type: unknown): ComponentDescription | undefin
 }
 
 function lifeCycleDecorator(name: string, role: 'activate' | 'modified' | 'deactivate'): MethodDecorator {
-  return (_value, context) => {
+  return (value, context) => {
     const members = membersOf(metadataOf(name, context, ['method']));
     if (members[role])
       throw misuse(name, `is on two methods of one class, the second being ${String(context.name)}`);
     members[role] = (instance) => context.access.get(instance);
+    if (role === 'activate') members.activatesAsync = (value as object).constructor.name === 'AsyncFunction';
   };
 }
 

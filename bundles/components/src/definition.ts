@@ -1,0 +1,218 @@
+import { Filter, KeelsonError, type ServiceProperties } from 'keelson';
+import {
+  didYouMean,
+  messageOf,
+  quote,
+  type ComponentDescription,
+  type ObjectClassDefinition,
+} from 'keelson/api';
+import { isRecord } from '../../shared/user-files.js';
+
+export type ComponentClass = new (...parameters: unknown[]) => object;
+/** Finds a method on an instance. Undefined: an optional one is not there. */
+export type Method = (instance: object) => ((...parameters: unknown[]) => unknown) | undefined;
+
+export interface ReferenceDefinition {
+  readonly name: string;
+  readonly service: string;
+  readonly minimum: number;
+  readonly isMultiple: boolean;
+  readonly isDynamic: boolean;
+  readonly isGreedy: boolean;
+  readonly target: string | undefined;
+  readonly scope: 'bundle' | 'prototype' | 'prototype_required';
+  readonly field: ((instance: object, value: unknown) => void) | undefined;
+  readonly bind: Method;
+  readonly updated: Method;
+  readonly unbind: Method;
+}
+
+/** A checked description, with its defaults filled in. */
+export interface Definition {
+  readonly type: ComponentClass;
+  readonly name: string;
+  readonly provides: readonly string[];
+  readonly scope: 'singleton' | 'bundle' | 'prototype';
+  readonly isImmediate: boolean;
+  readonly isEnabled: boolean;
+  readonly properties: ServiceProperties;
+  readonly requiresConfiguration: boolean;
+  /** None if it ignores configuration. */
+  readonly pids: readonly string[];
+  readonly schema: ObjectClassDefinition | undefined;
+  readonly factory: string | undefined;
+  readonly activate: Method;
+  readonly modified: Method;
+  readonly deactivate: Method;
+  readonly references: readonly ReferenceDefinition[];
+}
+
+type Refuse = (problem: string) => KeelsonError;
+type DescribedReference = NonNullable<ComponentDescription['references']>[number];
+/** The values allowed, or a test and what it asks for. */
+type Rule = readonly unknown[] | { readonly test: (value: unknown) => boolean; readonly wanted: string };
+
+const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
+const isKey = (value: unknown): boolean => isText(value) || (isRecord(value) && isText(value.name));
+const TEXT: Rule = { test: isText, wanted: 'text' };
+const MEMBER: Rule = {
+  test: (value) => isText(value) || typeof value === 'function',
+  wanted: "a member's name",
+};
+const FLAG: Rule = [true, false];
+
+const COMPONENT_RULES: Readonly<Record<string, Rule>> = {
+  name: TEXT,
+  provides: { test: (value) => [value].flat().every(isKey), wanted: 'a service key or several' },
+  scope: ['singleton', 'bundle', 'prototype'],
+  immediate: FLAG,
+  enabled: FLAG,
+  properties: { test: isRecord, wanted: 'an object' },
+  configurationPolicy: ['optional', 'require', 'ignore'],
+  configurationPid: {
+    test: (value) => [value].flat().length > 0 && [value].flat().every(isText),
+    wanted: 'a PID or several',
+  },
+  schema: {
+    test: (value) =>
+      isRecord(value) && isRecord(value.attributes) && Object.values(value.attributes).every(isRecord),
+    wanted: 'an object such as { attributes: { port: { type: "integer" } } }',
+  },
+  factory: TEXT,
+  activate: MEMBER,
+  activatesAsync: FLAG,
+  modified: MEMBER,
+  deactivate: MEMBER,
+  references: { test: (value) => Array.isArray(value) && value.every(isRecord), wanted: 'a list of objects' },
+};
+
+const REFERENCE_RULES: Readonly<Record<string, Rule>> = {
+  name: TEXT,
+  service: { test: isKey, wanted: 'a service key' },
+  cardinality: ['0..1', '1..1', '0..n', '1..n'],
+  policy: ['static', 'dynamic'],
+  policyOption: ['reluctant', 'greedy'],
+  target: TEXT,
+  scope: ['bundle', 'prototype', 'prototype_required'],
+  field: MEMBER,
+  bind: MEMBER,
+  updated: MEMBER,
+  unbind: MEMBER,
+};
+
+export function define(type: ComponentClass, description: ComponentDescription, where: string): Definition {
+  const name = description.name ?? type.name;
+  const refuse: Refuse = (problem) =>
+    new KeelsonError('COMPONENT_INVALID', `The component ${name} in ${where} is not valid: ${problem}`);
+  checkSettings(description, COMPONENT_RULES, refuse);
+  if (name === '' || name === 'default') throw refuse('give it a name.');
+
+  const { scope = 'singleton', factory, schema, configurationPolicy: policy } = description;
+  const provides = [description.provides ?? []].flat().map(nameOfKey);
+  const activate = methodOf(type, description.activate, refuse, 'activate');
+  const isAsync =
+    description.activatesAsync ?? activate(type.prototype as object)?.constructor.name === 'AsyncFunction';
+  const needsImmediate = provides.length === 0 || isAsync || factory !== undefined;
+  const isImmediate = needsImmediate || description.immediate === true;
+  if (needsImmediate && factory === undefined && description.immediate === false) {
+    throw refuse(
+      `it cannot be delayed, since ${isAsync ? 'getService cannot wait for an async activate' : 'it provides no service'}.`,
+    );
+  }
+  if (isImmediate && scope !== 'singleton') {
+    throw refuse(
+      `the scope ${scope} is for a delayed component: one that provides a service, with no async activate.`,
+    );
+  }
+
+  const references = (description.references ?? []).map((each) => defineReference(type, each, refuse));
+  const names = references.map((reference) => reference.name);
+  const repeated = names.find((each, index) => names.indexOf(each) < index);
+  if (repeated) throw refuse(`two references are named ${quote(repeated)}. Give each its own name.`);
+
+  const pids = policy === 'ignore' ? [] : [description.configurationPid ?? name].flat();
+  const badPid = pids.find((pid) => !/^[^~]+(?:~.+)?$/.test(pid) || pid !== pid.trim());
+  if (badPid) throw refuse(`${quote(badPid)} is not a PID.`);
+  return {
+    type,
+    name,
+    provides,
+    scope,
+    isImmediate,
+    isEnabled: description.enabled ?? true,
+    properties: description.properties ?? {},
+    requiresConfiguration: policy === 'require',
+    pids,
+    schema: schema && { ...schema, pid: pids[0] ?? name },
+    factory,
+    activate,
+    modified: methodOf(type, description.modified, refuse, 'modified'),
+    deactivate: methodOf(type, description.deactivate, refuse, 'deactivate'),
+    references,
+  };
+}
+
+function defineReference(
+  type: ComponentClass,
+  given: DescribedReference,
+  outer: Refuse,
+): ReferenceDefinition {
+  const { field, cardinality = '1..1', target } = given;
+  const name = given.name ?? (isText(field) ? field : given.service && nameOfKey(given.service));
+  const refuse: Refuse = (problem) => outer(`in its reference${name ? ` ${name}` : ''}, ${problem}`);
+  checkSettings(given, REFERENCE_RULES, refuse);
+  if (given.service === undefined) throw refuse('the service key is missing. Is it imported in a cycle?');
+  try {
+    if (target !== undefined) Filter.parse(target);
+  } catch (error) {
+    throw refuse(`the target is not a filter. ${messageOf(error)}`);
+  }
+  if (field === '__proto__') throw refuse('__proto__ cannot be a field.');
+  return {
+    name,
+    service: nameOfKey(given.service),
+    minimum: Number(cardinality[0]),
+    isMultiple: cardinality.endsWith('n'),
+    isDynamic: given.policy === 'dynamic',
+    isGreedy: given.policyOption === 'greedy',
+    target,
+    scope: given.scope ?? 'bundle',
+    field: isText(field) ? (instance, value) => void Object.assign(instance, { [field]: value }) : field,
+    bind: methodOf(type, given.bind, refuse),
+    updated: methodOf(type, given.updated, refuse),
+    unbind: methodOf(type, given.unbind, refuse),
+  };
+}
+
+function checkSettings(settings: object, rules: Readonly<Record<string, Rule>>, refuse: Refuse): void {
+  for (const [key, value] of Object.entries(settings)) {
+    const rule = Object.hasOwn(rules, key) ? rules[key] : undefined;
+    if (!rule) throw refuse(`there is no setting ${quote(key)}.${didYouMean(key, Object.keys(rules))}`);
+    if (value === undefined || ('test' in rule ? rule.test(value) : rule.includes(value))) continue;
+    throw refuse(`${key} must be ${'test' in rule ? rule.wanted : `one of ${rule.join(', ')}`}.`);
+  }
+}
+
+function nameOfKey(key: string | { readonly name: string }): string {
+  return typeof key === 'string' ? key : key.name;
+}
+
+function methodOf(
+  type: ComponentClass,
+  given: ComponentDescription['activate'],
+  refuse: Refuse,
+  usual?: string,
+): Method {
+  if (typeof given === 'function') return given as Method;
+  const name = given ?? usual;
+  if (name === undefined) return () => undefined;
+  const prototype = type.prototype as object;
+  if (given !== undefined && typeof Reflect.get(prototype, name) !== 'function')
+    throw refuse(
+      `the class has no method ${quote(name)}.${didYouMean(name, Object.getOwnPropertyNames(prototype))}`,
+    );
+  return (instance) => {
+    const method: unknown = Reflect.get(instance, name);
+    return typeof method === 'function' ? (method as ReturnType<Method>) : undefined;
+  };
+}

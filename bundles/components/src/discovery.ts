@@ -1,0 +1,125 @@
+import path from 'node:path';
+import { KeelsonError, type Bundle } from 'keelson';
+import { describeComponent, didYouMean, messageOf, quote, type ComponentDescription } from 'keelson/api';
+import { isRecord, parseUserJson, readUserText, refusalIn, type Refuse } from '../../shared/user-files.js';
+import { define, type ComponentClass, type Definition } from './definition.js';
+
+const MODULE = /\.[cm]?[jt]s$/i;
+
+/** Reads the modules and descriptors that the header `Service-Component` lists. */
+export async function discover(bundle: Bundle, header: string): Promise<Definition[]> {
+  const definitions = new Map<string, Definition>();
+  const declared = new Set<ComponentClass>();
+  for (const [file, { url, isNamed }] of await listFiles(bundle, header)) {
+    const where = `${file} of ${bundle.symbolicName}`;
+    const refuse = refusalIn(where, 'COMPONENT_INVALID');
+    const isModule = MODULE.test(file);
+    const found = isModule
+      ? await readModule(bundle, file, refuse)
+      : await readDescriptor(bundle, url, refuse);
+    if (found.length === 0 && isNamed) {
+      throw refuse(
+        `it declares no component.${isModule ? ' Export a class with @Component, or with a static field "component".' : ''}`,
+      );
+    }
+    for (const [type, description] of found) {
+      // A class may be exported twice, or by two modules.
+      if (isModule && declared.has(type)) continue;
+      if (isModule) declared.add(type);
+      const definition = define(type, description, where);
+      if (definitions.has(definition.name))
+        throw refuse(`the bundle has two components named ${quote(definition.name)}. Rename one.`);
+      definitions.set(definition.name, definition);
+    }
+  }
+  return [...definitions.values()];
+}
+
+async function listFiles(
+  bundle: Bundle,
+  header: string,
+): Promise<Map<string, { url: URL; isNamed: boolean }>> {
+  const files = new Map<string, { url: URL; isNamed: boolean }>();
+  const entries = header.split(/[,;]/).map((each) => each.trim().replace(/^"(.*)"$/, '$1'));
+  for (const entry of entries.filter((each) => each !== '')) {
+    const { dir, base } = path.posix.parse(entry.replaceAll('\\', '/').replace(/^\.?\//, ''));
+    const isNamed = !base.includes('*');
+    const urls = (await bundle.findEntries(dir, base)).filter(
+      (url) => isNamed || !/\/(?:\.[^/]*)?$/.test(url.pathname),
+    );
+    if (urls.length === 0 && isNamed) {
+      throw new KeelsonError(
+        'COMPONENT_INVALID',
+        `The Service-Component header of ${bundle.symbolicName} names ${quote(entry)}, which is not in the bundle.`,
+      );
+    }
+    for (const url of urls)
+      files.set(path.posix.join(dir, decodeURIComponent(path.posix.basename(url.pathname))), {
+        url,
+        isNamed,
+      });
+  }
+  return files;
+}
+
+type Found = [ComponentClass, ComponentDescription];
+
+async function readModule(bundle: Bundle, file: string, refuse: Refuse): Promise<Found[]> {
+  const exports = await load(bundle, `./${file}`, refuse);
+  // A CommonJS module's exports may be visible only as members of its default export.
+  const values = [
+    ...Object.values(exports),
+    ...(isRecord(exports.default) ? Object.values(exports.default) : []),
+  ];
+  return values.filter(isClass).flatMap((type): Found[] => {
+    const own: unknown = Object.hasOwn(type, 'component') ? Reflect.get(type, 'component') : undefined;
+    const description = describeComponent(type) ?? (isRecord(own) ? own : undefined);
+    return description ? [[type, description]] : [];
+  });
+}
+
+async function readDescriptor(bundle: Bundle, url: URL, refuse: Refuse): Promise<Found[]> {
+  const text = await readUserText(url, refuse);
+  const entries = text.trimStart().startsWith('<')
+    ? (await import('./xml.js')).parseDescriptor(text, refuse)
+    : [await parseUserJson(text, refuse)].flat();
+  const found: Found[] = [];
+  for (const entry of entries) {
+    if (!isRecord(entry) || typeof entry.implementation !== 'string')
+      throw refuse('each component needs an implementation, such as "lib/cart.js#Cart".');
+    const { implementation, ...description } = entry;
+    found.push([await loadClass(bundle, implementation.trim(), refuse), description]);
+  }
+  return found;
+}
+
+/** `lib/cart.js#Cart`, `lib/cart.js`, `@acme/shop#Cart`, or `com.acme.Cart` as for beans. */
+async function loadClass(bundle: Bundle, name: string, refuse: Refuse): Promise<ComponentClass> {
+  let [specifier = '', ...names] = name.split('#');
+  if (MODULE.test(specifier) && bundle.getEntry(specifier)) {
+    specifier = `./${specifier.replace(/^\.?\//, '')}`;
+  } else if (names.length === 0 && /^[\w$]+(?:\.[\w$]+)+$/.test(name) && !MODULE.test(name)) {
+    const file = `./${name.replaceAll('.', '/')}.js`;
+    const dot = name.lastIndexOf('.');
+    const isFile = bundle.getEntry(file) !== undefined;
+    specifier = isFile ? file : name.slice(0, dot);
+    names = [name.slice(dot + 1), ...(isFile ? ['default'] : [])];
+  }
+  const exports = await load(bundle, specifier, refuse);
+  const [wanted = 'default'] = names;
+  const type = [wanted, ...names].map((each) => exports[each]).find(isClass);
+  if (type) return type;
+  throw refuse(`${specifier} exports no class ${quote(wanted)}.${didYouMean(wanted, Object.keys(exports))}`);
+}
+
+async function load(bundle: Bundle, specifier: string, refuse: Refuse): Promise<Record<string, unknown>> {
+  try {
+    return await bundle.import(specifier);
+  } catch (cause) {
+    throw Object.assign(refuse(`${specifier} cannot be loaded: ${messageOf(cause)}`), { cause });
+  }
+}
+
+function isClass(value: unknown): value is ComponentClass {
+  return typeof value === 'function' && typeof value.prototype === 'object';
+}

@@ -1,0 +1,93 @@
+import type { Bundle, ServiceFactory } from 'keelson';
+import type { DeactivationReason } from 'keelson/api';
+import type { Environment } from './environment.js';
+import { Instance, type InstanceOwner } from './instance.js';
+import type { Creation, Provider } from './providers.js';
+
+/** The instances of one configuration of a component, and the service factory that makes those of a delayed one. */
+export class Instances {
+  readonly all = new Set<Instance>();
+  /** The one that everybody gets, in the singleton scope. */
+  shared: Instance | undefined;
+  /** While its service is being unregistered, its users may still be on their way down. */
+  isWithdrawing = false;
+  readonly #environment: Environment;
+  readonly #owner: InstanceOwner & Provider;
+  readonly #ending = new Set<Promise<void>>();
+
+  constructor(environment: Environment, owner: InstanceOwner & Provider) {
+    this.#environment = environment;
+    this.#owner = owner;
+  }
+
+  /** The instance is returned even if it did not come up, so that it can say why. */
+  *create(usingBundle?: Bundle): Creation<Instance> {
+    const instance = new Instance(this.#environment, this.#owner, usingBundle);
+    let isUp = false;
+    this.all.add(instance);
+    try {
+      isUp = yield* instance.create();
+    } finally {
+      if (!isUp) this.all.delete(instance);
+    }
+    if (isUp && !usingBundle) this.shared = instance;
+    return instance;
+  }
+
+  /** Deactivates all, and gives a promise if any takes time. */
+  clear(reason: DeactivationReason): Promise<unknown> | undefined {
+    for (const instance of [...this.all].reverse()) this.#end(instance, reason);
+    this.isWithdrawing = false;
+    return this.#ending.size > 0 ? Promise.all(this.#ending) : undefined;
+  }
+
+  /** `failed` hears of a singleton that cannot be made. */
+  factory(failed: (error: unknown) => void): ServiceFactory<object> {
+    const { providers } = this.#environment;
+    const owner = this.#owner;
+    const isSingleton = owner.definition.scope === 'singleton';
+    const handedOut = new Map<object, { instance: Instance; users: number }>();
+    const make = (bundle: Bundle): Instance => {
+      if (!isSingleton) return providers.run(this.create(bundle));
+      if (providers.isWaking(owner))
+        throw new Error(`the ${owner.label} is still being made: it needs itself, in a cycle.`);
+      try {
+        return providers.run(this.create(), owner);
+      } catch (error) {
+        failed(error);
+        throw error;
+      }
+    };
+    return {
+      getService: (bundle) => {
+        const instance = this.shared ?? make(bundle);
+        if (!instance.isActive) throw new Error(`the ${owner.label} ${lackOf(instance)}`);
+        const entry = handedOut.get(instance.object!) ?? { instance, users: 0 };
+        entry.users++;
+        handedOut.set(instance.object!, entry);
+        return instance.object!;
+      },
+      ungetService: (_bundle, _registration, object) => {
+        const entry = handedOut.get(object)!;
+        if (--entry.users > 0) return;
+        handedOut.delete(object);
+        providers.inTurn(() => {
+          if (!handedOut.has(object) && !this.isWithdrawing) this.#end(entry.instance, 'disposed');
+        });
+      },
+    };
+  }
+
+  #end(instance: Instance, reason: DeactivationReason): void {
+    if (!this.all.delete(instance)) return;
+    if (this.shared === instance) this.shared = undefined;
+    const ending = instance.deactivate(this.#environment.isClosing ? 'bundle-stopped' : reason)?.then(() => {
+      this.#ending.delete(ending!);
+    });
+    if (ending) this.#ending.add(ending);
+  }
+}
+
+export function lackOf({ lacking }: Instance): string {
+  return lacking ? `could not get ${lacking.describe()}.` : 'was taken down while it was being made.';
+}

@@ -1,0 +1,111 @@
+import { KeelsonError, type Bundle, type BundleContext } from 'keelson';
+import type {
+  ChangeParticipant,
+  ComponentStatus,
+  Deployer,
+  DeploymentUnit,
+  KernelContexts,
+  ServiceComponentRuntime,
+} from 'keelson/api';
+import { TimeLimit } from '../../shared/time-limit.js';
+import type { Shared } from './environment.js';
+import type { Host } from './host.js';
+import { Providers } from './providers.js';
+import { Sources } from './sources.js';
+
+/** Runs a bundle's components as part of its start and stop. */
+export class ComponentRuntime implements ServiceComponentRuntime, Deployer, ChangeParticipant {
+  readonly name = 'keelson.components';
+  readonly topLevelOnly = true;
+  readonly #shared: Shared;
+  readonly #hosts = new Map<Bundle, { host: Host; close(): Promise<void> }>();
+  /** For the bundles that are being changed: the components that had failed before. */
+  readonly #changing = new Map<Bundle, ReadonlySet<string>>();
+
+  constructor(context: BundleContext, kernel: KernelContexts) {
+    let lastId = 0;
+    this.#shared = {
+      kernel,
+      limit: new TimeLimit(context, 'keelson.components.timeout', 30_000),
+      providers: new Providers(),
+      sources: new Sources(context),
+      nextId: () => ++lastId,
+    };
+    context.own(() => Promise.all([...this.#hosts.values()].map((entry) => entry.close())));
+  }
+
+  async deploy({ bundle }: DeploymentUnit): Promise<void> {
+    const context = bundle?.context;
+    const [, header] =
+      Object.entries(bundle?.headers ?? {}).find(([name]) => /^service-component$/i.test(name)) ?? [];
+    if (!bundle || !context || !header) return;
+    // A runtime with no components never loads these.
+    const [{ discover }, { Host }] = await Promise.all([import('./discovery.js'), import('./host.js')]);
+    const definitions = await discover(bundle, header);
+    if (context.signal.aborted) return;
+    const host = new Host(this.#shared, context, definitions);
+    const close = async (): Promise<void> => {
+      await host.close();
+      disown();
+      if (this.#hosts.get(bundle)?.host === host) this.#hosts.delete(bundle);
+    };
+    // A deployment that runs out of time is not undeployed.
+    const disown = context.own(close);
+    this.#hosts.set(bundle, { host, close });
+    try {
+      await host.open();
+      this.#refuseNewFailures(bundle);
+    } catch (error) {
+      await close();
+      throw error;
+    }
+  }
+
+  async undeploy({ bundle }: DeploymentUnit): Promise<void> {
+    if (bundle) await this.#hosts.get(bundle)?.close();
+  }
+
+  prepare(bundles: readonly Bundle[]): () => void {
+    for (const bundle of bundles)
+      this.#changing.set(bundle, new Set(this.#failed(bundle).map(({ name }) => name)));
+    return () => {
+      for (const bundle of bundles) this.#changing.delete(bundle);
+    };
+  }
+
+  getComponents(bundle?: Bundle): ComponentStatus[] {
+    return (bundle ? [bundle] : [...this.#hosts.keys()]).flatMap(
+      (each) => this.#hosts.get(each)?.host.statuses ?? [],
+    );
+  }
+
+  async enableComponent(bundle: Bundle, name: string): Promise<void> {
+    await this.#hostOf(bundle).setEnabled(name, true);
+  }
+
+  async disableComponent(bundle: Bundle, name: string): Promise<void> {
+    await this.#hostOf(bundle).setEnabled(name, false);
+  }
+
+  /** Fails the start of a new revision whose components fail, so that it is rolled back. The old one is let in. */
+  #refuseNewFailures(bundle: Bundle): void {
+    const known = this.#changing.get(bundle);
+    this.#changing.delete(bundle);
+    const failure = known && this.#failed(bundle).find(({ name }) => !known.has(name));
+    if (!failure) return;
+    throw new KeelsonError(
+      'COMPONENT_FAILED',
+      `${bundle.toString()} failed to start: its component ${failure.name} failed to activate: ${failure.problem}`,
+    );
+  }
+
+  #failed(bundle: Bundle): ComponentStatus[] {
+    return this.getComponents(bundle).filter(({ state }) => state === 'FAILED_ACTIVATION');
+  }
+
+  #hostOf(bundle: Bundle): Host {
+    const entry = this.#hosts.get(bundle);
+    if (entry) return entry.host;
+    throw new KeelsonError('COMPONENT_UNKNOWN', `${String(bundle)} has no components, or is not started.`);
+  }
+}

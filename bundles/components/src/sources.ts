@@ -1,0 +1,79 @@
+import { ServiceTracker, type BundleContext } from 'keelson';
+import {
+  ConfigurationAdmin,
+  ConfigurationListener,
+  escapeFilterValue,
+  MetaTypeService,
+  type ConfigurationEvent,
+  type ConfigurationProperties,
+  type ObjectClassDefinition,
+} from 'keelson/api';
+import { Groups } from '../../shared/groups.js';
+
+export interface Reader {
+  /** With no event, anything may have changed. */
+  reload(event?: ConfigurationEvent): void;
+}
+
+/** The components' view of Configuration Admin. While that is away, they keep what they last read. */
+export class Sources {
+  readonly #admin: ServiceTracker<ConfigurationAdmin>;
+  readonly #metatype: ServiceTracker<MetaTypeService>;
+  readonly #byPid = new Groups<string, Reader>();
+  readonly #readers = new Set<Reader>();
+
+  constructor(context: BundleContext) {
+    this.#admin = new ServiceTracker(context, ConfigurationAdmin);
+    this.#metatype = new ServiceTracker(context, MetaTypeService);
+    this.#admin.open();
+    this.#metatype.open();
+    // Added after the tracker's own listener, so the tracker is up to date when this one runs.
+    context.addServiceListener(() => {
+      for (const reader of this.isAvailable ? this.#readers : []) reader.reload();
+    }, `(objectClass=${ConfigurationAdmin.name})`);
+    context.registerService(ConfigurationListener, {
+      configurationEvent: (event) => {
+        const { pid, factoryPid = pid } = event;
+        for (const reader of new Set([...this.#byPid.get(pid), ...this.#byPid.get(factoryPid)]))
+          reader.reload(event);
+      },
+    });
+  }
+
+  get isAvailable(): boolean {
+    return this.#admin.size > 0;
+  }
+
+  /** Returns its undo. */
+  watch(pids: readonly string[], reader: Reader): () => void {
+    this.#readers.add(reader);
+    for (const pid of pids) this.#byPid.add(pid, reader);
+    return () => {
+      this.#readers.delete(reader);
+      for (const pid of pids) this.#byPid.delete(pid, reader);
+    };
+  }
+
+  read(pid: string): ConfigurationProperties | undefined {
+    return this.#admin.getService()?.getConfiguration(pid).getProcessedProperties();
+  }
+
+  pidsOfFactory(factoryPid: string): string[] {
+    const filter = `(service.factoryPid=${escapeFilterValue(factoryPid)})`;
+    return (this.#admin.getService()?.listConfigurations(filter) ?? []).map(({ pid }) => pid);
+  }
+
+  schemaOf(pid: string): ObjectClassDefinition | undefined {
+    return this.#metatype.getService()?.getObjectClassDefinition(pid);
+  }
+
+  /** Why a component has no configuration of this PID. */
+  diagnose(pid: string): string {
+    const admin = this.#admin.getService();
+    if (!admin) return 'Configuration Admin is not running: start keelson.config.';
+    const problem = [pid, ...this.pidsOfFactory(pid)]
+      .map((each) => admin.getConfiguration(each).problem)
+      .find(Boolean);
+    return problem ?? `There is none. Put ${pid}.cfg in the deploy folder.`;
+  }
+}

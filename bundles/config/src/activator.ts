@@ -1,0 +1,39 @@
+import type { BundleContext } from 'keelson';
+import { ConfigurationAdmin, Deployer, MetaTypeService } from 'keelson/api';
+import { createAdmin } from './admin.js';
+import { Configurations } from './configurations.js';
+import { Delivery } from './delivery.js';
+import { FileDeployer } from './files/deployer.js';
+import { Metatype } from './metatype.js';
+
+export async function start(context: BundleContext): Promise<void> {
+  const metatype = new Metatype(context);
+  const configurations = new Configurations(context, metatype);
+  const delivery = new Delivery(context, configurations, metatype);
+  const isFactory = (pid: string): boolean =>
+    delivery.hasFactory(pid) || metatype.getObjectClassDefinition(pid)?.factory === true;
+  const files = new FileDeployer(context, configurations, isFactory);
+
+  await files.sweep();
+  metatype.open((schema) => {
+    configurations.schemaChanged(schema);
+    if (schema.factory) files.factoryAdded(schema.pid);
+  });
+  await metatype.loaded();
+  delivery.open((factoryPid) => files.factoryAdded(factoryPid));
+  context.own(async () => {
+    await files.settled();
+    await configurations.close();
+  });
+
+  context.registerService(MetaTypeService, metatype);
+  context.registerService(ConfigurationAdmin, createAdmin(configurations));
+  context.registerService(Deployer, files);
+  context.registerService(Deployer, {
+    // A bundle's schemas are in force before its components and beans are made.
+    name: 'keelson.config.schemas',
+    stage: 'PreReal',
+    topLevelOnly: true,
+    deploy: () => metatype.loaded(),
+  });
+}

@@ -1,0 +1,56 @@
+import { randomUUID } from 'node:crypto';
+import { Filter, KeelsonError } from 'keelson';
+import { quote, type Configuration, type ConfigurationAdmin } from 'keelson/api';
+import type { Configurations } from './configurations.js';
+import { factoryPidOf, requirePid, withIdentity } from './values.js';
+
+export function createAdmin(configurations: Configurations): ConfigurationAdmin {
+  const getConfiguration = (pid: string): Configuration => handleOf(configurations, requirePid(pid));
+  const getFactoryConfiguration = (factoryPid: string, name: string): Configuration => {
+    if (factoryPidOf(requirePid(factoryPid)) === undefined && typeof name === 'string')
+      return getConfiguration(`${factoryPid}~${name}`);
+    throw new KeelsonError(
+      'CONFIGURATION_INVALID',
+      `A configuration of the factory ${quote(factoryPid)} needs a name, and a factory PID without "~".`,
+    );
+  };
+  return {
+    getConfiguration,
+    getFactoryConfiguration,
+    createFactoryConfiguration: (factoryPid) => getFactoryConfiguration(factoryPid, randomUUID()),
+    listConfigurations(filter) {
+      const parsed = filter === undefined || filter === null ? undefined : Filter.parse(filter);
+      // Components ask for each factory's configurations, which must not cost a look at all.
+      const factoryPid = /^\(service\.factoryPid=([^\\*()]+)\)$/i.exec(String(parsed))?.[1];
+      const pids =
+        factoryPid === undefined ? configurations.pids() : configurations.pidsOfFactory(factoryPid);
+      return pids.map(getConfiguration).filter((each) => parsed?.matches(each.getProperties()!) ?? true);
+    },
+  };
+}
+
+function handleOf(configurations: Configurations, pid: string): Configuration {
+  return {
+    pid,
+    factoryPid: factoryPidOf(pid),
+    get changeCount() {
+      return configurations.get(pid)?.changeCount ?? 0;
+    },
+    get file() {
+      return configurations.get(pid)?.origin?.file;
+    },
+    get problem() {
+      return configurations.view(pid)?.problem;
+    },
+    getProperties() {
+      const stored = configurations.get(pid);
+      return stored && withIdentity(pid, stored.properties);
+    },
+    getProcessedProperties: () => configurations.view(pid)?.properties,
+    async update(properties) {
+      await configurations.update(pid, properties);
+    },
+    updateIfDifferent: (properties) => configurations.update(pid, properties, { onlyIfDifferent: true }),
+    delete: () => configurations.delete(pid),
+  };
+}

@@ -1,0 +1,78 @@
+import type { Refuse } from '../../../shared/user-files.js';
+
+/** One logical line of a properties file. */
+export interface Entry {
+  readonly key: string;
+  /** With its escapes still in it. */
+  readonly raw: string;
+  readonly line: number;
+}
+
+const ESCAPES = new Map(Object.entries({ t: '\t', n: '\n', r: '\r', f: '\f' }));
+const OPEN_LIST = /^[a-z]?[[(]\s*(?:"|$)/i;
+
+/** Splits Java properties syntax. With `openLists`, a typed list may span lines without backslashes. */
+export function splitEntries(text: string, refuse: Refuse, openLists: boolean): Entry[] {
+  const lines = text.split('\n');
+  const entries: Entry[] = [];
+  let next = 0;
+  const readLogicalLine = (): string => {
+    let joined = '';
+    for (;;) {
+      const source = (lines[next++] ?? '').trimStart();
+      const content = source.trimEnd();
+      if (!endsInBackslash(content)) return joined + content;
+      // Java reads "\ " as a space. Before an indented line, it is a continuation with a stray space after it.
+      const isSpace =
+        source === `${content} ` && !/^\s+\S/.test(lines[next] ?? '') && !content.endsWith(' \\');
+      if (isSpace) return joined + source;
+      joined += content.slice(0, -1);
+    }
+  };
+  while (next < lines.length) {
+    const line = next + 1;
+    if (/^\s*(?:[#!]|$)/.test(lines[next]!)) {
+      next++;
+      continue;
+    }
+    const [key, value] = splitLine(readLogicalLine());
+    let raw = value;
+    if (openLists && OPEN_LIST.test(raw)) {
+      for (let last = raw; !/[\])]$/.test(last) && next < lines.length; raw += last) last = readLogicalLine();
+    }
+    if (key === '') throw refuse('there is a value with no key. Write key = value.', line);
+    if (/^(?:[{<]|\[.*\]$)/.test(key)) {
+      throw refuse(
+        'this looks like JSON, XML or an INI section. Write key = value, or name a JSON file *.json.',
+        line,
+      );
+    }
+    entries.push({ key: unescape(key, (problem) => refuse(problem, line)), raw, line });
+  }
+  return entries;
+}
+
+function endsInBackslash(text: string): boolean {
+  let count = 0;
+  while (text[text.length - 1 - count] === '\\') count++;
+  return count % 2 === 1;
+}
+
+function splitLine(line: string): [key: string, value: string] {
+  let end = 0;
+  while (end < line.length && !/[\s=:]/.test(line[end]!)) end += line[end] === '\\' ? 2 : 1;
+  return [line.slice(0, end), line.slice(end).replace(/^\s*[=:]?\s*/, '')];
+}
+
+/** Java drops a backslash that starts no escape, which garbles Windows paths and patterns. That is refused. */
+export function unescape(raw: string, refuse: Refuse): string {
+  const advice = 'Write \\\\ for a backslash, or / in a path.';
+  if (/^[a-z]:\\[a-z\d]/i.test(raw))
+    throw refuse(`a backslash in a Windows path starts an escape. ${advice}`);
+  return raw.replace(/\\(?:u([\da-fA-F]{4})|(.?))/gs, (_all, code: string | undefined, char: string) => {
+    if (code) return String.fromCharCode(parseInt(code, 16));
+    if (!ESCAPES.has(char) && /^[\p{L}\d]?$/u.test(char))
+      throw refuse(`a backslash starts no known escape. ${advice}`);
+    return ESCAPES.get(char) ?? char;
+  });
+}

@@ -1,0 +1,21 @@
+import type { BundleContext } from 'keelson';
+import { EventAdmin, LogServiceTracker } from 'keelson/api';
+import { integerProperty } from '../../shared/properties.js';
+import { TimeLimit } from '../../shared/time-limit.js';
+import { Dispatcher } from './admin.js';
+import { bridge } from './bridge.js';
+
+export function start(context: BundleContext): void {
+  const dispatcher = new Dispatcher({
+    context,
+    // Not reportError: that event is posted too, and a handler that throws on it would never stop.
+    log: new LogServiceTracker(context),
+    limit: new TimeLimit(context, 'keelson.events.timeout', 5000),
+    capacity: integerProperty(context, 'keelson.events.queue', 100_000, { min: 1 }),
+  });
+  bridge(context, dispatcher);
+  context.registerService(EventAdmin, {
+    post: (topic, properties) => dispatcher.post(topic, properties),
+    send: (topic, properties) => dispatcher.send(topic, properties),
+  });
+}

@@ -1,0 +1,95 @@
+import { Filter, KeelsonError, ServiceTracker } from 'keelson';
+import { EventHandler, messageOf, type EventAdmin, type TopicEvent } from 'keelson/api';
+import { Groups } from '../../shared/groups.js';
+import { compareRanks, rankOf } from '../../shared/ranked.js';
+import { Subscriber, type Surroundings } from './subscriber.js';
+import { isPattern, patternsOf, requireTopic } from './topics.js';
+
+type Properties = TopicEvent['properties'];
+
+/** Finds handlers by their topic patterns, so that an event costs only as much as it has takers. */
+export class Dispatcher implements EventAdmin {
+  readonly #surroundings: Surroundings;
+  readonly #byPattern = new Groups<string, Subscriber>();
+
+  constructor(surroundings: Surroundings) {
+    this.#surroundings = surroundings;
+    new ServiceTracker(surroundings.context, EventHandler, {
+      addingService: (reference) => this.#subscribe(new Subscriber(surroundings, reference)),
+      modifiedService: (_reference, subscriber) => this.#subscribe(subscriber),
+      removedService: (_reference, subscriber) => {
+        this.#unsubscribe(subscriber);
+        subscriber.close();
+      },
+    }).open();
+  }
+
+  get isIdle(): boolean {
+    return this.#byPattern.isEmpty;
+  }
+
+  post(topic: string, properties?: Properties): boolean {
+    const event = eventOf(topic, properties);
+    let isAccepted = !this.#surroundings.context.signal.aborted;
+    for (const subscriber of this.#takersOf(event)) isAccepted = subscriber.enqueue(event) && isAccepted;
+    return isAccepted;
+  }
+
+  async send(topic: string, properties?: Properties): Promise<void> {
+    const event = eventOf(topic, properties);
+    if (this.#surroundings.context.signal.aborted) {
+      throw new KeelsonError(
+        'EVENTS_CLOSED',
+        `Cannot send ${topic}: this Event Admin has stopped. Get the service again.`,
+      );
+    }
+    await Promise.all(this.#takersOf(event).flatMap((subscriber) => subscriber.deliver(event) ?? []));
+  }
+
+  #takersOf({ topic, properties }: TopicEvent): Subscriber[] {
+    const takers = new Set<Subscriber>();
+    let subject: Properties | undefined;
+    for (const pattern of patternsOf(topic)) {
+      for (const subscriber of this.#byPattern.get(pattern)) {
+        if (subscriber.filter?.matches((subject ??= { ...properties, 'event.topics': topic })) ?? true)
+          takers.add(subscriber);
+      }
+    }
+    return [...takers].sort((left, right) => compareRanks(left.rank, right.rank));
+  }
+
+  #subscribe(subscriber: Subscriber): Subscriber {
+    const { reference } = subscriber;
+    this.#unsubscribe(subscriber);
+    try {
+      const patterns = [reference.getProperty('event.topics')].flat();
+      const filter = reference.getProperty('event.filter');
+      if (!patterns.every(isPattern))
+        throw new Error('event.topics must be a topic such as a/b, a/* or *, or an array of them.');
+      subscriber.filter =
+        filter === undefined || filter instanceof Filter ? filter : Filter.parse(filter as string);
+      subscriber.patterns = patterns;
+      subscriber.rank = rankOf(reference);
+      for (const pattern of patterns) this.#byPattern.add(pattern, subscriber);
+    } catch (error) {
+      const message = `The event handler (service ${rankOf(reference).id}) gets no events: ${messageOf(error)}`;
+      this.#surroundings.log.log('error', message, undefined, reference.bundle);
+    }
+    return subscriber;
+  }
+
+  #unsubscribe(subscriber: Subscriber): void {
+    for (const pattern of subscriber.patterns) this.#byPattern.delete(pattern, subscriber);
+    subscriber.patterns = [];
+  }
+}
+
+function eventOf(topic: string, properties: Properties = {}): TopicEvent {
+  requireTopic(topic);
+  if (typeof properties !== 'object' || properties === null || Symbol.iterator in properties)
+    throw new KeelsonError(
+      'EVENT_INVALID',
+      `The properties of the event ${topic} must be an object of keys and values.`,
+    );
+  return Object.freeze({ topic, properties: Object.freeze({ ...properties }) });
+}

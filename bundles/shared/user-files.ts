@@ -1,0 +1,75 @@
+import { readFile, stat } from 'node:fs/promises';
+import { KeelsonError } from 'keelson';
+import { decodeText, quote } from 'keelson/api';
+
+const MAX_SIZE = 16 * 1024 * 1024;
+const MAX_DEPTH = 64;
+
+/** Makes the error for a problem in a file. Messages never quote a value, which may be secret. */
+export type Refuse = (problem: string, line?: number) => KeelsonError;
+
+export function refusalIn(name: string, code: string): Refuse {
+  return (problem, line) => new KeelsonError(code, `${name}${line ? `, line ${line}` : ''}: ${problem}`);
+}
+
+/** The text of a file in any usual encoding, with `\n` for each line ending. */
+export async function readUserText(file: string | URL, refuse: Refuse): Promise<string> {
+  const unreadable = (cause: Error): never => {
+    throw refuse(`it cannot be read (${cause.message}).`);
+  };
+  const status = await stat(file).catch(unreadable);
+  if (!status.isFile()) throw refuse('it is not a file.');
+  if (status.size > MAX_SIZE) throw refuse(`it has ${status.size} bytes, and the limit is ${MAX_SIZE}.`);
+  const text = decodeText(await readFile(file).catch(unreadable));
+  if (text.includes('\0')) throw refuse('it is not text. Save it as UTF-8.');
+  // DOS tools end a file with Ctrl-Z, and joining files leaves their byte-order marks inside.
+  return (text.endsWith('\x1a') ? text.slice(0, -1) : text)
+    .replace(/\r\r?\n|\r/g, '\n')
+    .replace(/^\uFEFF+/gm, '');
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || prototype === Object.prototype;
+}
+
+/** JSON with comments and trailing commas. A repeated key is refused, and a huge integer becomes a bigint. */
+export async function parseUserJson(text: string, refuse: Refuse): Promise<unknown> {
+  const { visit, printParseErrorCode } = await import('jsonc-parser/lib/esm/main.js');
+  const top: unknown[] = [];
+  const open: { items: unknown[]; keys?: Set<string> }[] = [{ items: top }];
+  const add = (value: unknown): void => void open.at(-1)!.items.push(value);
+  const begin = (line: number, keys?: Set<string>): void => {
+    if (open.length > MAX_DEPTH) throw refuse(`values are nested more than ${MAX_DEPTH} deep.`, line + 1);
+    open.push({ items: [], ...(keys && { keys }) });
+  };
+  const end = (): void => {
+    const { items, keys } = open.pop()!;
+    add(keys ? Object.fromEntries([...keys].map((key, index) => [key, items[index]])) : items);
+  };
+  visit(
+    text,
+    {
+      onObjectBegin: (_offset, _length, line) => begin(line, new Set()),
+      onArrayBegin: (_offset, _length, line) => begin(line),
+      onObjectEnd: end,
+      onArrayEnd: end,
+      onObjectProperty(key, _offset, _length, line) {
+        const keys = open.at(-1)!.keys!;
+        if (keys.has(key)) throw refuse(`the key ${quote(key)} is there twice. Keep one.`, line + 1);
+        keys.add(key);
+      },
+      onLiteralValue(value: unknown, offset, length) {
+        const source = text.slice(offset, offset + length);
+        add(/^-?\d{16,300}$/.test(source) && !Number.isSafeInteger(value) ? BigInt(source) : value);
+      },
+      onError(code, _offset, _length, line, column) {
+        const words = printParseErrorCode(code).replace(/(?<=.)[A-Z]/g, ' $&');
+        throw refuse(`this is not JSON: ${words.toLowerCase()} at column ${column + 1}.`, line + 1);
+      },
+    },
+    { allowTrailingComma: true },
+  );
+  return top[0];
+}
