@@ -1,6 +1,6 @@
 import { PACKAGE_NAMESPACE, type Requirement } from '../model/capabilities.js';
 import { append } from './catalog.js';
-import { hostRequirementOf, type Scope } from './scope.js';
+import { byVersion, hostRequirementOf, type Scope } from './scope.js';
 import { not, Solver, TRUE, type Literal } from './solver.js';
 import type { UsesConflict } from './uses.js';
 import { isImport, type Offer, type Resource, type Wire, type Wiring } from './wiring.js';
@@ -108,7 +108,8 @@ export class Choices<R extends Resource> {
       const { symbolicName, requirements } = fragment.description;
       for (const requirement of requirements.slice(1)) this.#addSlot(party, fragment, attached, requirement);
       for (const rival of namesakes.get(symbolicName) ?? []) {
-        const cause = { kind: 'superseded', resource: fragment, rival } as const;
+        const [higher, lower] = [rival, fragment].sort(byVersion) as [R, R];
+        const cause = { kind: 'superseded', resource: lower, rival: higher } as const;
         this.solver.add([not(attached), not(attachments.get(rival)!)], cause);
       }
       append(namesakes, symbolicName, fragment);

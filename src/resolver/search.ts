@@ -1,10 +1,11 @@
 import type { Requirement } from '../model/capabilities.js';
 import { Choices, type Cause } from './choices.js';
 import { draftOf } from './drafts.js';
-import { choicesBehind } from './lessons.js';
+import { Lessons } from './lessons.js';
 import { byVersion, type Scope } from './scope.js';
 import { not, TRUE, type Literal } from './solver.js';
 import { Spaces } from './spaces.js';
+import { Supersession } from './supersession.js';
 import { UsesChecker } from './uses.js';
 import type { Resource, Wiring } from './wiring.js';
 
@@ -33,7 +34,6 @@ export class Search<R extends Resource> {
   readonly #drafts = new Map<R, Wiring<R>>();
   readonly #spaces: Spaces<R>;
   readonly #abandoned = new Set<R>();
-  #isProbe = false;
   #allowance: number;
   #deadline: number;
 
@@ -50,13 +50,13 @@ export class Search<R extends Resource> {
     const open = new Set(targets.filter((target) => scope.has(target) && !scope.wiringOf(target)));
     for (const target of open) if (!target.description.fragment) this.#want(target, open);
     for (const target of open) if (target.description.fragment) this.#want(target, open);
-    return this.#run();
+    return this.#run(this.#supersession());
   }
 
   /** The importer's new wiring is among the results only if it has gained the wire. */
   resolveDynamic(importer: R, requirements: readonly Requirement[]): Steps<Wiring<R>[]> {
     this.choices.addDynamic(importer, requirements);
-    return this.#run();
+    return this.#run(this.#supersession());
   }
 
   /** Of singletons that are asked for together, the one in use goes first, and then the highest version. */
@@ -67,7 +67,7 @@ export class Search<R extends Resource> {
     for (const resource of group) this.choices.solver.wish(TRUE, this.choices.partyOf(resource).literal);
   }
 
-  *#run(): Steps<Wiring<R>[]> {
+  *#run(supersession?: Supersession<R>): Steps<Wiring<R>[]> {
     const { solver } = this.choices;
     yield* this.choices.expand();
     for (;;) {
@@ -76,8 +76,9 @@ export class Search<R extends Resource> {
         yield;
       }
       yield* this.#draft();
-      const lessons = [...(yield* this.#findSuperseded()), ...(yield* this.#findConflicts())];
-      if (lessons.length === 0) return [...this.#drafts.values()];
+      const lessons = yield* this.#findConflicts();
+      if (lessons.length === 0 && !(supersession && (yield* supersession.review(this.#drafts.values()))))
+        return [...this.#drafts.values()];
       for (const { facts, cause } of lessons) {
         solver.add(facts.map(not), cause);
         solver.blame(cause);
@@ -99,11 +100,12 @@ export class Search<R extends Resource> {
   }
 
   *#findConflicts(): Steps<Lesson<R>[]> {
+    const teacher = new Lessons(this.choices, this.#spaces);
     const checker = new UsesChecker(this.#spaces, (name) => this.#scope.isContested(name));
     const lessons: Lesson<R>[] = [];
     for (const { resource, wires, capabilities } of this.#drafts.values()) {
       for (const conflict of checker.conflictsOf(resource)) {
-        const facts = choicesBehind(conflict, this.choices, this.#spaces);
+        const facts = teacher.factsBehind(conflict);
         // With none, it was there before: another bundle's dynamic import brought it in.
         if (facts.length > 0) lessons.push({ facts, cause: { kind: 'uses', resource, conflict } });
       }
@@ -114,32 +116,14 @@ export class Search<R extends Resource> {
     return lessons;
   }
 
-  /** A fragment attaches only if no higher version of it could, whoever needs the lower one. */
-  *#findSuperseded(): Steps<Lesson<R>[]> {
-    const lessons: Lesson<R>[] = [];
-    for (const { resource: host, fragments } of this.#isProbe ? [] : this.#drafts.values()) {
-      const { attachments } = this.choices.partyOf(host);
-      for (const resource of fragments) {
-        const { symbolicName } = resource.description;
-        for (const rival of attachments.keys()) {
-          if (rival === resource) break;
-          if (rival.description.symbolicName !== symbolicName) continue;
-          if (!(yield* this.#canAttach(rival, host))) continue;
-          lessons.push({
-            facts: [attachments.get(resource)!],
-            cause: { kind: 'superseded', resource, rival },
-          });
-        }
-      }
-    }
-    return lessons;
+  #supersession(): Supersession<R> {
+    return new Supersession(this.choices, (fragment, host) => this.#canAttach(fragment, host));
   }
 
   *#canAttach(fragment: R, host: R): Steps<boolean> {
     const probe = new Search(this.#scope, this.#allowance);
     const { solver } = probe.choices;
     const attached = probe.choices.presenceOf({ provider: host, declarer: fragment });
-    probe.#isProbe = true;
     solver.wish(TRUE, attached);
     yield* probe.#run();
     this.choices.solver.effort += solver.effort;

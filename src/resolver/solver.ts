@@ -64,6 +64,13 @@ export class Solver<Cause> {
     (this.#wishes[condition >> 1] ??= []).push(wanted);
   }
 
+  /** Puts a wish before all others, and withdraws the current answer. */
+  wishFirst(wanted: Literal): void {
+    this.#backtrack(0);
+    (this.#wishes[TRUE] ??= []).unshift(wanted);
+    this.#wisher = this.#wish = 0;
+  }
+
   /** Takes over the array, and withdraws the current answer. All clauses must hold with every variable false. */
   add(literals: Literal[], cause?: Cause): void {
     this.#backtrack(0);
@@ -93,7 +100,7 @@ export class Solver<Cause> {
     }
   }
 
-  /** The causes of the clauses that together rule out a literal, which must be the first wish. */
+  /** The causes of the clauses that together rule out a literal in the current answer. */
   causesAgainst(literal: Literal): Cause[] {
     const steps = new Set<Clause<Cause> | Literal>([literal]);
     const causes = new Set<Cause>();

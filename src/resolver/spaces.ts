@@ -1,4 +1,4 @@
-import { BUNDLE_NAMESPACE, PACKAGE_NAMESPACE } from '../model/capabilities.js';
+import { BUNDLE_NAMESPACE, PACKAGE_NAMESPACE, type Requirement } from '../model/capabilities.js';
 import { append } from './catalog.js';
 import { aliasedName, isImport, type Offer, type Resource, type Wire, type Wiring } from './wiring.js';
 
@@ -23,6 +23,14 @@ export class Spaces<R extends Resource> {
 
   importOf(resource: R, name: string): Wire<R> | undefined {
     return this.#tablesOf(resource).imports.get(name);
+  }
+
+  exportsOf(resource: R, name: string): readonly Offer<R>[] {
+    return this.#tablesOf(resource).exports.get(name) ?? [];
+  }
+
+  bundleWiresOf(resource: R): readonly Wire<R>[] {
+    return this.#tablesOf(resource).bundles;
   }
 
   /** The bundles that it requires, each after those that it re-exports: the order of look-up. */
@@ -50,7 +58,7 @@ export class Spaces<R extends Resource> {
 
   /**
    * The exports that make up a package for a resource; Require-Bundle can split one over several bundles.
-   * `consulted` collects the resources whose view of the package went into the answer.
+   * `consulted` ends cycles.
    */
   sources(resource: R, name: string, consulted = new Set<R>()): readonly Offer<R>[] {
     if (consulted.has(resource)) return [];
@@ -87,8 +95,10 @@ export class Spaces<R extends Resource> {
   }
 }
 
-function isReexport<R extends Resource>({ requirement }: Wire<R>): boolean {
-  return requirement.directives.visibility?.trim() === 'reexport';
+export function isReexport({ requirement }: { readonly requirement: Requirement }): boolean {
+  return (
+    requirement.namespace === BUNDLE_NAMESPACE && requirement.directives.visibility?.trim() === 'reexport'
+  );
 }
 
 function tabulate<R extends Resource>({ resource, wires, fragments }: Wiring<R>): Tables<R> {
