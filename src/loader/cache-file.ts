@@ -4,7 +4,7 @@ import { rename, rm, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 
 /** Raise it whenever the layout or the rewritten code changes. */
-const FORMAT = 4;
+const FORMAT = 5;
 const HEADER_BYTES = 8;
 
 /** Facts as JSON, and byte strings that are not decoded until they are needed. */

@@ -45,7 +45,8 @@ export function unitOf({ code, shape, sites }: Translation): Unit {
       shape,
       getsBuiltins: code.includes('getBuiltinModule') || undefined,
       hasSourceMap: code.includes('sourceMappingURL=') || undefined,
-      watched: watchedNames(code),
+      // A module's imports are no longer in its code.
+      watched: watchedNames(shape ? code + JSON.stringify(shape) : code),
     },
     parts: [Buffer.from(code), Buffer.from(JSON.stringify(sites))],
   };

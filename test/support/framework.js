@@ -1,3 +1,5 @@
+import { readdirSync } from 'node:fs';
+import path from 'node:path';
 import { createFramework } from 'keelson';
 import { jarBytes } from './archives.js';
 
@@ -36,4 +38,10 @@ export async function testFramework(t, options) {
     return bundle;
   };
   return { framework, context, errors, install, start };
+}
+
+/** How many revisions have their files in a storage folder. */
+export function storedRevisions(storage) {
+  return readdirSync(path.join(storage, 'keelson-store/revisions')).filter((name) => !name.endsWith('.cache'))
+    .length;
 }

@@ -1,0 +1,56 @@
+import { readdirSync } from 'node:fs';
+import { LogService } from 'keelson/api';
+import { bundleBytes } from './framework.js';
+import { testRuntime } from './runtime.js';
+
+const JARS = new URL('../../dist/bundles/', import.meta.url);
+const CLASSES = (globalThis.testComponents = []);
+
+/** A `testRuntime` with only these standard bundles. `logged` has what they log, as `level bundle: message`. */
+export async function runtimeWith(t, names, { properties, ...options } = {}) {
+  const all = readdirSync(JARS).flatMap((file) => /^(.*)\.jar$/.exec(file)?.[1] ?? []);
+  const excluded = all.filter((name) => !names.includes(name)).map((name) => `keelson.${name}`);
+  const world = await testRuntime(t, {
+    ...options,
+    properties: { 'keelson.bundles.exclude': excluded.join(), ...properties },
+  });
+  const logged = recorder();
+  world.context.registerService(LogService, {
+    log: (level, message, _error, bundle) => logged.push(`${level} ${bundle.symbolicName}: ${message}`),
+  });
+  let count = 0;
+  const start = async (bytes) => {
+    const bundle = await world.context.installBundle(`test:${++count}`, await bytes);
+    await bundle.start();
+    return bundle;
+  };
+  return Object.assign(world, { logged, start });
+}
+
+/** A list that can be waited for. `take(n)` removes and gives all items once there are n; `take()` at once. */
+export function recorder() {
+  const items = [];
+  let wake;
+  return {
+    push(item) {
+      items.push(item);
+      wake?.();
+    },
+    async take(count = 0) {
+      while (items.length < count) await new Promise((resolve) => (wake = resolve));
+      return items.splice(0);
+    },
+  };
+}
+
+/** A jar whose components are these classes, which can so close over a test's variables. */
+export function componentBundle(identity, classes) {
+  const source = `export default { ...globalThis.testComponents[${CLASSES.push(classes) - 1}] };`;
+  return bundleBytes(identity, { 'Service-Component': 'components.js' }, { 'components.js': source });
+}
+
+/** A promise with its `resolve`. */
+export function gate() {
+  let open;
+  return Object.assign(new Promise((resolve) => (open = resolve)), { open });
+}
