@@ -5,7 +5,8 @@ import { buildBundle } from 'keelson/tooling';
 import { tempFolder } from '../support/folders.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+const PATIENCE = 60_000;
 
 /** A bundle's folder. `json` goes over a minimal package.json. */
 export function project(json, files) {
@@ -37,8 +38,8 @@ export function node(cwd, args, env) {
 export const keelson = (cwd, ...args) => node(cwd, [MAIN, ...args]);
 
 /** A command that keeps running. `next` waits for output that follows what the last call matched. */
-export function keelsonInBackground(t, cwd, ...args) {
-  const child = spawn(process.execPath, [MAIN, ...args], { cwd });
+export function inBackground(cwd, command, args) {
+  const child = spawn(command, args, { cwd });
   const closed = once(child, 'close');
   let output = '';
   let position = 0;
@@ -57,10 +58,18 @@ export function keelsonInBackground(t, cwd, ...args) {
         return match;
       }
       const more = new Promise((resolve) => (wake = resolve));
-      if (await Promise.race([more, closed])) throw new Error(`It ended without ${pattern}:\n${output}`);
+      const timer = setTimeout(stop, PATIENCE);
+      const hasEnded = await Promise.race([more, closed]);
+      clearTimeout(timer);
+      if (hasEnded) throw new Error(`It never printed ${pattern}:\n${output}`);
     }
   }
   const stop = () => (child.kill(), closed);
-  t.teardown(stop);
-  return { next, stop, output: () => output };
+  return { next, stop };
+}
+
+export function keelsonInBackground(t, cwd, ...args) {
+  const terminal = inBackground(cwd, process.execPath, [MAIN, ...args]);
+  t.teardown(terminal.stop);
+  return terminal;
 }

@@ -1,6 +1,7 @@
 import type { ServiceName } from '../../model/service-key.js';
 import type * as types from '../metadata/types.js';
 import { type Annotator, annotator } from './define.js';
+import type { Publisher, ServiceInjector } from './service-types.js';
 
 type OnClass<Arguments extends unknown[]> = Annotator<Arguments, ClassDecoratorContext>;
 type OnMethod<Arguments extends unknown[]> = Annotator<Arguments, ClassMethodDecoratorContext>;
@@ -62,9 +63,7 @@ export const Aliases = onClass<string[]>('Aliases');
 export const ApplicationScope = onClass<[qualifier: string]>('ApplicationScope');
 export const DeploymentScope = onClass<[qualifier: string]>('DeploymentScope');
 /** Registers the bean as a service while it is Installed. */
-export const Publish = onClass<
-  ServiceName[] | [{ key: ServiceName | ServiceName[]; properties?: Record<string, unknown> }]
->('Publish');
+export const Publish = onClass('Publish') as Publisher;
 
 /** The constructor's arguments: value decorators, classes to inject by type, or plain values. */
 export const Constructor: OnClass<unknown[]> = annotator('Constructor', ['class'], true);
@@ -75,7 +74,7 @@ export const FactoryMethod: OnMethod<[]> = annotator('FactoryMethod', ['static m
 
 /** Injects a bean by name, by class, or by a class named like the property. */
 export const Inject = onProperty<[target?: string | types.Class | InjectOptions]>('Inject');
-export const InjectService = onProperty<[ServiceName | ServiceOptions]>('InjectService');
+export const InjectService = onProperty('InjectService') as ServiceInjector<ServiceOptions>;
 /** Gives a property a type, and lets a descriptor reach it if it is `#private`. */
 export const Property = onProperty<[type?: types.TypeRef]>('Property');
 export const ValueFactory = onProperty<[CallOptions & { default?: unknown }]>('ValueFactory');
