@@ -101,7 +101,7 @@ test('filters run by ranking, and no spelling of a path gets round one', async (
   const { handle, filter, textAt, statusAt } = await site(t);
   const mark = (name) => (request, _, next) => {
     request.trail = [...(request.trail ?? []), name];
-    setImmediate(next);
+    setImmediate(() => next());
   };
   handle('/', (request, response) => response.end(request.trail.join()));
   filter(undefined, mark('all'));

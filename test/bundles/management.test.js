@@ -71,7 +71,7 @@ test('names and patterns are those of JMX', async (t) => {
     t.deepEqual(server.queryNames(pattern), []);
   for (const name of ['shop', 'shop:', 'a:b', 'a:b=1,b=2', 'a:b=1,', 'a:b="c', 'a:b=*', 'a:b=c=d'])
     t.throws(() => server.registerMBean(name, {}), { code: 'MBEAN_NAME_INVALID' }, name);
-  const values = fc.string({ unit: fc.constantFrom(...'a*?",:=\\\n ') });
+  const values = fc.string({ unit: fc.constantFrom(...'a*?",:=\\\n '.split('')) });
   const property = fc.property(values, values, (one, other) => {
     const name = server.createName('x', { key: one });
     const unregister = server.registerMBean(name, {});

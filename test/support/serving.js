@@ -60,3 +60,9 @@ export function gate() {
   let resolve;
   return Object.assign(new Promise((settle) => (resolve = settle)), { resolve });
 }
+
+/** The archive of `examples/<name>`, as bytes. */
+export async function exampleJar(name) {
+  const { buildBundle } = await import('keelson/tooling');
+  return (await buildBundle(fileURLToPath(new URL(`../../examples/${name}`, import.meta.url)))).bytes;
+}

@@ -11,7 +11,9 @@ export function logFrameworkEvents(context: BundleContext, log: LogService['log'
     else log('info', `FrameworkEvent ${type}`, undefined, bundle);
   });
   context.addBundleListener(({ type, bundle }) => {
-    log(NOTABLE.has(type) ? 'info' : 'debug', `BundleEvent ${type}`, undefined, bundle);
+    // The standard bundles would open and close every run with a screenful.
+    const isNotable = NOTABLE.has(type) && !bundle.location.startsWith('keelson:');
+    log(isNotable ? 'info' : 'debug', `BundleEvent ${type}`, undefined, bundle);
   });
   context.addServiceListener(
     ({ type, reference: { properties, bundle } }) => {
