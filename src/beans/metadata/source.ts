@@ -1,19 +1,10 @@
 import { KeelsonError, quote } from '../../model/errors.js';
 import { didYouMean } from '../../model/suggest.js';
+import { describeSource, type Source } from '../../model/xml.js';
+
+export { describeSource, type Source };
 
 const MAX_LISTED = 30;
-
-/** Where something was written. */
-export interface Source {
-  readonly file?: string | undefined;
-  readonly line: number;
-  readonly column: number;
-  readonly element?: string;
-}
-
-export function describeSource({ file, line, element }: Source): string {
-  return `${file === undefined ? '' : `${file}, `}line ${line}${element ? `, <${element}>` : ''}`;
-}
 
 export interface Place {
   readonly name?: string | undefined;

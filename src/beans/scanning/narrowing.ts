@@ -1,6 +1,6 @@
 import { mistake } from '../metadata/source.js';
 import { Element } from '../xml/element.js';
-import { readXml, type XmlElement } from '../xml/reader.js';
+import { readXml, type XmlElement } from '../../model/xml.js';
 
 export const SCANNING_FILE = 'META-INF/jboss-scanning.xml';
 

@@ -3,7 +3,7 @@ import { didYouMean } from '../../model/suggest.js';
 import { type BeanMetadata, type BeanState, compact } from '../metadata/types.js';
 import { BEAN, readBean } from './beans.js';
 import { Element } from './element.js';
-import type { XmlElement } from './reader.js';
+import type { XmlElement } from '../../model/xml.js';
 
 const LIFECYCLE_STATES = new Map<string, BeanState>([
   ['lifecycle-preinstall', 'PreInstall'],

@@ -1,7 +1,7 @@
 import * as types from '../metadata/types.js';
 import { compact, type BeanMetadata } from '../metadata/types.js';
 import { Element, type Shape } from './element.js';
-import type { XmlElement } from './reader.js';
+import type { XmlElement } from '../../model/xml.js';
 import { ValueReader } from './values.js';
 
 export const DEFAULT_CHILDREN = ['annotation', 'classloader', ...types.PHASES];

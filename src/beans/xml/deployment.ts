@@ -5,7 +5,7 @@ import { compact, type DeploymentMetadata } from '../metadata/types.js';
 import { ASPECT_ELEMENTS, readAspect, readBinds } from './aspects.js';
 import { DEFAULT_CHILDREN, readBeanElement, readDefaults } from './beans.js';
 import { BEANS_NAMESPACE, Element } from './element.js';
-import { readXml, type XmlOptions } from './reader.js';
+import { readXml, type XmlOptions } from '../../model/xml.js';
 
 const BEAN_ELEMENTS = ['bean', 'beanfactory', 'lazy'];
 const DEPLOYMENT = {

@@ -2,7 +2,7 @@ import { messageOf, quote } from '../../model/errors.js';
 import { parseAnnotation } from '../metadata/annotations.js';
 import { expected, mistake, sameWord, type Source } from '../metadata/source.js';
 import { type AnnotationMetadata, type BeanState, compact, type Timing } from '../metadata/types.js';
-import type { XmlElement } from './reader.js';
+import type { XmlElement } from '../../model/xml.js';
 
 export const BEANS_NAMESPACE = 'urn:jboss:bean-deployer:2.0';
 const AOP_NAMESPACE = 'urn:jboss:aop-beans:1.0';

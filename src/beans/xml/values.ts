@@ -1,7 +1,7 @@
 import * as types from '../metadata/types.js';
 import { compact, type BeanMetadata, type ValueMetadata } from '../metadata/types.js';
 import type { Element, Shape } from './element.js';
-import type { XmlElement } from './reader.js';
+import type { XmlElement } from '../../model/xml.js';
 
 const VALUES = [
   'value',
