@@ -13,7 +13,7 @@ export interface KernelContexts {
   /** Calls `work`, and waits for the asynchronous steps that it sets off. A step may await this. */
   settle(work: () => void): Promise<void>;
   /** Unregisters a service. If contexts that used it are still on their way down, gives a promise for them. */
-  unregister(registration: ServiceRegistration): Promise<void> | undefined;
+  unregister(registration: ServiceRegistration): Promise<unknown> | undefined;
 }
 
 export interface KernelContextOptions {

@@ -8,11 +8,18 @@ import type { Context, Dependency } from '../kernel/context.js';
 import type { Controller } from '../kernel/controller.js';
 import { States } from '../kernel/states.js';
 import type { BundleContext, ServiceRegistration } from '../model/contract.js';
-import { kernelKeyOfService } from '../services/registry.js';
+import { Reference } from '../services/service.js';
+import { Descents, isFalling } from './descents.js';
 
 /** Offers bundles the `KernelContexts` service. */
 export function registerKernelContexts(systemContext: BundleContext, controller: Controller): void {
-  const shared: Shared = { controller, contextOf: new WeakMap(), moved: undefined };
+  const shared: Shared = {
+    controller,
+    contextOf: new WeakMap(),
+    descents: new Descents(),
+    moved: undefined,
+    leaving: undefined,
+  };
   const installedBy = new WeakMap<KernelContexts, Set<Context>>();
   systemContext.registerService(
     KernelContexts,
@@ -38,8 +45,11 @@ export function registerKernelContexts(systemContext: BundleContext, controller:
 interface Shared {
   readonly controller: Controller;
   readonly contextOf: WeakMap<KernelContext, Context>;
+  readonly descents: Descents;
   /** While a service is being unregistered: the contexts that were told to move. */
   moved: Set<Context> | undefined;
+  /** The context whose `leave` is being called. */
+  leaving: Context | undefined;
 }
 
 function install(shared: Shared, options: KernelContextOptions, installed: Set<Context>): KernelContext {
@@ -54,8 +64,19 @@ function install(shared: Shared, options: KernelContextOptions, installed: Set<C
     dependencies: (options.requirements ?? []).map((requirement) => dependencyOf(shared, requirement, key)),
     actions: {
       enter: (state) => options.enter?.(state),
-      leave: (state) => options.leave?.(state),
-      changed: (changed) => changed.presence === 'gone' && installed.delete(changed),
+      leave(state, leaving) {
+        const outer = shared.leaving;
+        shared.leaving = leaving;
+        try {
+          return options.leave?.(state);
+        } finally {
+          shared.leaving = outer;
+        }
+      },
+      changed(changed) {
+        if (changed.presence === 'gone') installed.delete(changed);
+        shared.descents.changed(changed);
+      },
     },
   });
   installed.add(context);
@@ -95,19 +116,18 @@ function dependencyOf({ contextOf }: Shared, requirement: ContextRequirement, ke
   };
 }
 
-function unregister(shared: Shared, registration: ServiceRegistration): Promise<void> | undefined {
-  const { controller, moved: outer } = shared;
-  const { reference } = registration;
+function unregister(shared: Shared, registration: ServiceRegistration): Promise<unknown> | undefined {
+  const { controller, moved: outer, leaving } = shared;
+  const holders = [...(Reference.serviceOf(registration.reference).context?.holders ?? [])];
   const moved = new Set<Context>();
-  for (const service of controller.providersOf(kernelKeyOfService(reference.keys[0]!.name))) {
-    if (service.target === reference) for (const { context } of service.holders ?? []) moved.add(context);
-  }
   shared.moved = moved;
   try {
     registration.unregister();
   } finally {
     shared.moved = outer;
   }
-  const falling = [...moved].filter((context) => context.presence !== 'gone' && context.fallTo !== undefined);
-  return falling.length > 0 ? controller.rested(falling) : undefined;
+  const beans = holders.map(({ context }) => context).filter(isFalling);
+  const waits = [...moved].flatMap((context) => shared.descents.waitFor(context, leaving) ?? []);
+  if (beans.length > 0) waits.push(controller.rested(beans));
+  return waits.length > 0 ? Promise.all(waits) : undefined;
 }

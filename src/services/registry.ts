@@ -1,4 +1,3 @@
-import type { Context } from '../kernel/context.js';
 import type { Controller } from '../kernel/controller.js';
 import { PRESENCE_STATES } from '../kernel/states.js';
 import type { ServiceProperties } from '../model/contract.js';
@@ -20,7 +19,6 @@ export class ServiceRegistry implements ServiceHost {
   readonly #controller: Controller;
   readonly #index = new ServiceIndex();
   readonly #listeners = new ServiceListeners();
-  readonly #contexts = new Map<Service, Context>();
   #nextId = 1;
 
   constructor(controller: Controller) {
@@ -59,7 +57,7 @@ export class ServiceRegistry implements ServiceHost {
     service.ranking = rankingOf(properties);
     this.#index.add(service);
     this.#listeners.emit('MODIFIED', service, before);
-    const context = this.#contexts.get(service);
+    const { context } = service;
     for (const key of context?.provides ?? []) this.#controller.signal(key, context);
   }
 
@@ -67,8 +65,8 @@ export class ServiceRegistry implements ServiceHost {
     service.state = 'leaving';
     service.owner!.registered.delete(service);
     this.#index.delete(service);
-    const context = this.#contexts.get(service);
-    this.#contexts.delete(service);
+    const { context } = service;
+    service.context = undefined;
     if (context) this.#controller.uninstall(context);
     this.#listeners.emit('UNREGISTERING', service);
     service.close();
@@ -99,7 +97,7 @@ export class ServiceRegistry implements ServiceHost {
   #installContext(service: Service): void {
     // In a batch, so that the context is on record before a dependent can unregister the service.
     this.#controller.batch(() => {
-      const context = this.#controller.install({
+      service.context = this.#controller.install({
         states: PRESENCE_STATES,
         abrupt: true,
         provides: service.names.map(kernelKeyOfService),
@@ -107,7 +105,6 @@ export class ServiceRegistry implements ServiceHost {
         owner: service.bundle,
         label: () => service.label,
       });
-      this.#contexts.set(service, context);
     });
   }
 }

@@ -1,3 +1,4 @@
+import type { Context } from '../kernel/context.js';
 import { callGuarded } from '../model/callbacks.js';
 import type {
   Bundle,
@@ -51,6 +52,8 @@ export class Service {
   state: 'registered' | 'leaving' | 'gone' = 'registered';
   /** Set when its bundle's stop took it, after which the bundle's own clean-up may unregister it again. */
   swept = false;
+  /** What stands for it in the kernel, while it is registered. */
+  context: Context | undefined;
 
   readonly #fixed: ServiceProperties;
   readonly #usages = new Map<ServiceClient, Usage>();

@@ -58,8 +58,8 @@ export class Binding implements Holder, Seeker {
     for (const service of this.bound.references()) pool.holders.add(service, this);
     this.#updateSeeking();
     if (isCurrent) return;
-    for (const service of this.bound.references()) if (!pool.services.has(service)) this.departed(service);
     this.#seek();
+    for (const service of this.bound.references()) if (!pool.services.has(service)) this.departed(service);
   }
 
   /** Whether it can go on with the reference's present pool without a new instance. */

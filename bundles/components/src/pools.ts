@@ -60,19 +60,20 @@ export class Pool {
     if (type === 'UNREGISTERING' || type === 'MODIFIED_ENDMATCH') {
       if (!wasThere) return;
       services.delete(reference);
-      if (services.size < this.#enough) this.#recount();
+      // The latest first: if they are providers too, their users then move once and not once for each.
+      if (services.size < this.#enough) this.#recount([...this.#counters].reverse());
       for (const holder of holders) holder.departed(reference);
       return;
     }
     const seekers = [...this.seekers];
     services.set(reference, reference);
-    if (!wasThere && services.size <= this.#enough) this.#recount();
+    if (!wasThere && services.size <= this.#enough) this.#recount([...this.#counters]);
     for (const holder of holders) holder.modified(reference);
     for (const seeker of seekers) if (services.has(reference)) seeker.arrived(reference);
   }
 
-  #recount(): void {
-    for (const counter of this.#counters) counter.countChanged();
+  #recount(counters: readonly Counter[]): void {
+    for (const counter of counters) if (this.#counters.has(counter)) counter.countChanged();
   }
 }
 

@@ -2,6 +2,8 @@ import { Filter, type Bundle, type ServiceProperties, type ServiceReference } fr
 import type { KernelContext } from 'keelson/api';
 import { Groups } from '../../shared/groups.js';
 
+const MAX_CANDIDATES = 20;
+
 /** Makes an instance. It yields each delayed component that must be made first, and is told whether that worked. */
 export type Creation<T> = Generator<Provider, T, boolean>;
 
@@ -50,18 +52,21 @@ export class Providers {
     return provider?.bundle === service.bundle ? provider : undefined;
   }
 
-  /** The components whose service would match, if they were up. */
-  matching(service: string, target: string | undefined): Provider[] {
-    if (target === undefined) return [...this.#byService.get(service)];
-    const filter = Filter.parse(target);
-    const [, key, value] = /^(?:\(&)?\(([\w.-]+)=([^\\*()]+)\)/.exec(String(filter)) ?? [];
+  /** The first components that are down and whose service would match. All of them could make `explain` quadratic. */
+  candidates(service: string, target: string | undefined): Provider[] {
+    const filter = target === undefined ? undefined : Filter.parse(target);
+    const [, key, value] = /^(?:\(&)?\(([\w.-]+)=([^\\*()]+)\)/.exec(target ?? '') ?? [];
     const isIndexed = key !== undefined && key.toLowerCase() !== 'objectclass';
-    const pool = isIndexed
+    const found: Provider[] = [];
+    for (const each of isIndexed
       ? this.#index(service, key.toLowerCase()).get(value!)
-      : this.#byService.get(service);
-    return [...pool].filter((each) =>
-      filter.matches({ ...each.serviceProperties, objectClass: each.provides }),
-    );
+      : this.#byService.get(service)) {
+      if (each.kernelContext.hasReached('Registered')) continue;
+      if (filter?.matches({ ...each.serviceProperties, objectClass: each.provides }) ?? true)
+        found.push(each);
+      if (found.length === MAX_CANDIDATES) break;
+    }
+    return found;
   }
 
   /** Runs a creation and those that it asks for. One that is met again while it is being made is refused. */

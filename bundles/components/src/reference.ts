@@ -89,7 +89,7 @@ export class Reference implements ContextRequirement, Counter, Seeker {
 
   candidates(): KernelContext[] {
     if (this.#problem) return [];
-    const providers = this.#environment.providers.matching(this.definition.service, this.#target);
+    const providers = this.#environment.providers.candidates(this.definition.service, this.#target);
     return providers.map(({ kernelContext }) => kernelContext);
   }
 
