@@ -44,13 +44,13 @@ async function tryCommands(spec) {
   try {
     const [, url] = await runtime.next(/Keelson started at (\S+) /);
     assert.equal(await (await fetch(`${url}/hello`)).text(), 'Hello, world!');
-    assert.ok([200, 401].includes((await fetch(`${url}/system/console`)).status), 'the console answers');
     const active = JSON.parse(run(cwd, process.execPath, KEELSON, 'list', '--json'))
       .filter(({ state }) => state === 'ACTIVE')
       .map(({ symbolicName }) => symbolicName);
     for (const name of readdirSync(path.join(ROOT, 'bundles'))) {
       if (!existsSync(path.join(ROOT, 'bundles', name, 'package.json'))) continue;
       assert.ok(active.includes(`keelson.${name}`), `keelson.${name} is active`);
+      if (name === 'console') assert.ok([200, 401].includes((await fetch(`${url}/system/console`)).status));
     }
   } finally {
     await runtime.stop();

@@ -10,6 +10,7 @@ import { decodeText } from '../model/text.js';
 import { checkActivator, checkExport, checkImportedNames } from './checks.js';
 import { compile } from './compile.js';
 import { Dependencies } from './dependencies.js';
+import { readDescriptors } from './descriptors.js';
 import { embed } from './embed.js';
 import { findActivator, findComponents, findExports, packedPackage } from './entry-points.js';
 import { deriveHeaders, formatManifest } from './manifest.js';
@@ -63,7 +64,9 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   const own = packedPackage(project, sources);
   const exports = findExports(project, sources, own, dependencies.embedded);
   const components = findComponents(project, sources);
+  const descriptors = readDescriptors(sources, dependencies);
   const entries = [
+    descriptors.modules,
     activator?.module ?? [],
     components.modules,
     own.modules,
@@ -90,12 +93,7 @@ export async function buildBundle(folder: string, options: BuildOptions = {}): P
   const embedding = embed(project, dependencies);
   for (const [name, content] of embedding.files) files.set(name, content);
 
-  const loaded = new Set([
-    ...used,
-    ...graph.used,
-    ...embedding.used,
-    ...namedInDescriptors(files, dependencies),
-  ]);
+  const loaded = new Set([...used, ...graph.used, ...embedding.used, ...descriptors.packages]);
   const peers = Object.keys(fieldOf(project.json, 'peerDependencies')).filter((name) => loaded.has(name));
   const headers = deriveHeaders(project, {
     activator,
@@ -141,17 +139,6 @@ async function addDecoratorIndex(files: Map<string, Uint8Array>): Promise<ScanIn
 function componentModules(index: ScanIndex, files: Files): string[] {
   const modules = new Set(index.find('Component', 'class').map(({ file }) => file));
   return [...modules].filter((name) => decodeText(files.get(name)!).includes('keelson/api'));
-}
-
-/** The shared packages that descriptors name classes from, as `com.acme.Foo` or `package#Export`. */
-function namedInDescriptors(files: Files, { shared }: Dependencies): string[] {
-  const text = [...files]
-    .filter(([name]) => /^(?!node_modules\/).*\.xml$|^OSGI-INF\/.*\.json$/.test(name))
-    .map(([, content]) => decodeText(content))
-    .join();
-  return [...shared].filter((name) =>
-    ['"', "'", '>'].some((start) => ['.', '#', '/'].some((end) => text.includes(start + name + end))),
-  );
 }
 
 function formatOf(output: string): ArchiveFormat {

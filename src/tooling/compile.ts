@@ -2,13 +2,21 @@
 // descriptors mean what they do in the source. Only code from outside the folder is bundled.
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { build, type BuildFailure, type Message, type OnResolveArgs, type OnResolveResult } from 'esbuild';
+import {
+  build,
+  type BuildFailure,
+  type Message,
+  type OnLoadResult,
+  type OnResolveArgs,
+  type OnResolveResult,
+} from 'esbuild';
+import MagicString from 'magic-string';
 import { isRelative } from '../loader/specifiers.js';
 import type { Dependencies } from './dependencies.js';
 import { libraryPlugin } from './libraries.js';
 import type { ModuleGraph } from './module-graph.js';
 import { refusal, type Problem } from './problems.js';
-import { compiledName, type Sources } from './sources.js';
+import { compiledName, MODULE, type Sources } from './sources.js';
 
 export interface Compilation {
   readonly files: Map<string, Uint8Array>;
@@ -30,6 +38,10 @@ export interface CompileJob {
 const REQUIRE_SHIM = /^var __require = /m;
 const REQUIRE =
   'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url); ';
+const ADVICE = [
+  [/^Could not resolve "[^.]/, ', which is to be compiled in. Install it with: npm install'],
+  [/^Unexpected "\\xf[ef]"/, '. The file seems to be UTF-16: save it as UTF-8.'],
+] as const;
 const NOWHERE = '.keelson-output';
 
 export async function compile(job: CompileJob): Promise<Compilation> {
@@ -72,7 +84,10 @@ async function compileGroup(job: CompileJob, names: string[], result: Compilatio
     plugins: [
       {
         name: 'keelson',
-        setup: (plugin) => plugin.onResolve({ filter: /./ }, (args) => resolve(job, args, result.used)),
+        setup(plugin) {
+          plugin.onResolve({ filter: /./ }, (args) => resolve(job, args, result.used));
+          plugin.onLoad({ filter: /./, namespace: 'file' }, (args) => load(job, args.path));
+        },
       },
       libraryPlugin,
     ],
@@ -99,6 +114,15 @@ async function compileGroup(job: CompileJob, names: string[], result: Compilatio
   }
 }
 
+/** Gives the text as decoded, and hides computed paths, whose every match esbuild would compile in a second time. */
+function load({ sources, graph }: CompileJob, file: string): OnLoadResult | undefined {
+  const module = graph.compiled.get(sources.nameOf(file) ?? '');
+  if (!module) return undefined;
+  const contents = new MagicString(module.text);
+  for (const { start, end } of module.computed) contents.appendLeft(start, 'String(').appendRight(end, ')');
+  return { contents: contents.toString(), loader: 'default' };
+}
+
 function resolve(job: CompileJob, args: OnResolveArgs, used: Set<string>): OnResolveResult | undefined {
   if (args.kind === 'entry-point') return undefined;
   const { sources, dependencies, graph } = job;
@@ -117,6 +141,10 @@ function resolve(job: CompileJob, args: OnResolveArgs, used: Set<string>): OnRes
     return { errors: [{ text: meaning.text, detail: meaning.code }] };
   }
   if (meaning.name.endsWith('.json')) return { path: sources.fileOf(meaning.name) };
+  if (args.kind !== 'require-call' && !MODULE.test(meaning.name)) {
+    const text = `"${args.path}" is not a module. Read it with readFileSync(new URL('${args.path}', import.meta.url)).`;
+    return { errors: [{ text }] };
+  }
   if (!module) {
     const text = `"${args.path}" is a module of the bundle, which code from outside its folder cannot import.`;
     return { errors: [{ text }] };
@@ -131,12 +159,12 @@ function isLibrary(file: string): boolean {
 }
 
 function problemOf({ text, location, detail }: Message, sources: Sources): Problem {
-  const isUninstalled = /^Could not resolve "[^.]/.test(text);
+  const advice = ADVICE.find(([pattern]) => pattern.test(text))?.[1] ?? '';
   return {
     code: typeof detail === 'string' ? detail : 'BUILD_COMPILE',
     file: path.resolve(sources.folder, location?.file ?? '.'),
     line: location?.line,
-    text: isUninstalled ? `${text}, which is to be compiled in. Install it with: npm install` : text,
+    text: text + advice,
   };
 }
 

@@ -2,6 +2,7 @@
 import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { imports as mapImports } from 'resolve.exports';
+import { globSync } from 'tinyglobby';
 import { isRelative, packageNameOf } from '../loader/specifiers.js';
 import { parseClauses } from '../model/clauses.js';
 import { closestName } from '../model/suggest.js';
@@ -39,7 +40,7 @@ export class Dependencies {
     const { json, headers } = project;
     const keysOf = (field: string): string[] => Object.keys(fieldOf(json, field));
     const bundled = json.bundleDependencies ?? json.bundledDependencies;
-    const listed = Array.isArray(bundled) ? bundled.map(String) : [];
+    const listed = Array.isArray(bundled) ? bundled.map(String) : carriedPackages(project);
     const exported = namesIn(headers['Export-Package']).filter((name) =>
       keysOf('dependencies').includes(name),
     );
@@ -128,6 +129,13 @@ export class Dependencies {
       text: `"${name}" is imported but not declared. ${meant ? `Did you mean "${meant}"?` : advice}`,
     };
   }
+}
+
+/** With no package.json to say otherwise, what is in the folder's node_modules belongs to the bundle. */
+function carriedPackages({ folder, json }: Project): string[] {
+  if (Object.keys(json).length > 0) return [];
+  const cwd = path.join(folder, 'node_modules');
+  return globSync(['*/package.json', '@*/*/package.json'], { cwd }).map((file) => path.posix.dirname(file));
 }
 
 function missing(text: string): Meaning {

@@ -18,6 +18,8 @@ export interface ModuleInfo {
   readonly parsed: ParseResult;
   /** Without `import type`. */
   readonly imports: readonly ModuleImport[];
+  /** The arguments of `import()` and `require()` that are put together from pieces. */
+  readonly computed: readonly Span[];
   readonly hasDecorators: boolean;
 }
 
@@ -25,6 +27,7 @@ export function readModule(file: string): ModuleInfo {
   const text = decodeText(readFileSync(file));
   const parsed = parseSync(file, text, { sourceType: /\.m[jt]s$/.test(file) ? 'module' : 'unambiguous' });
   const imports: ModuleImport[] = [];
+  const computed: Span[] = [];
   const guarded: Span[] = [];
   let hasDecorators = false;
 
@@ -32,6 +35,8 @@ export function readModule(file: string): ModuleInfo {
     const isPlainTemplate = source?.type === 'TemplateLiteral' && source.expressions.length === 0;
     const literal = source?.type === 'Literal' ? nameOf(source) : undefined;
     const specifier = isPlainTemplate ? source.quasis[0]!.value.raw : literal;
+    const isComputed = source?.type === 'TemplateLiteral' || source?.type === 'BinaryExpression';
+    if (isComputed && specifier === undefined) computed.push(source);
     if (!source || specifier === undefined) return;
     const isGuarded = guarded.some(({ start, end }) => start <= source.start && source.end <= end);
     imports.push({ specifier, line: lineAt(text, source.start), isRequire, isGuarded });
@@ -51,5 +56,5 @@ export function readModule(file: string): ModuleInfo {
       hasDecorators = true;
     },
   }).visit(parsed.program);
-  return { file, text, parsed, imports, hasDecorators };
+  return { file, text, parsed, imports, computed, hasDecorators };
 }

@@ -17,7 +17,8 @@ const WORKSHOP = [
   '{package-lock.json,npm-shrinkwrap.json,yarn.lock,pnpm-lock.yaml,pnpm-workspace.yaml,bun.lock,bun.lockb}',
   '{tsconfig,jsconfig}*.json',
   '{build,*.config}.{js,cjs,mjs,ts,cts,mts}',
-  '{.,dist}/*.{jar,zip,tgz,tar.gz,log}',
+  '{.,dist}/*.{zip,tar.gz,log}',
+  '**/*.{jar,tgz}',
   '**/*.{tsbuildinfo,swp}',
   '**/*~',
 ];

@@ -40,6 +40,8 @@ test('TypeScript keeps its layout, so resources and module state are as in the s
     'runtime/data/admin-password': 'secret',
     'dist/index.js': 'stale',
     'test/a.js': '',
+    'out/earlier.jar': '',
+    'earlier.zip': '',
   });
   t.deepEqual(
     built.files.filter((name) => !name.endsWith('.map') && !name.startsWith('_chunks/')),
@@ -56,6 +58,29 @@ test('TypeScript keeps its layout, so resources and module state are as in the s
   );
   const { state, page, Size } = await (await started(t, built)).import('acme.shop');
   t.deepEqual([state.starts, page, Size.Small], [1, 'page7', 1]);
+});
+
+test('a computed import() finds the one copy of a module, and sources may have any usual encoding', async (t) => {
+  const built = await build(
+    {},
+    {
+      'src/index.ts': `import * as direct from './l/fr.js'; const name = 'fr';
+      export const isSame = [await import(\`./l/\${name}.js\`), await import('./l/' + name + '.js')].every((m) => m === direct);
+      export { word } from './l/fr.js'; export { wide } from './wide.js';`,
+      'src/l/fr.ts': Buffer.from('export const word: string = "café";', 'latin1'),
+      'src/wide.ts': Buffer.from('\uFEFFexport const wide: string = "é";', 'utf16le'),
+    },
+  );
+  t.like(await (await started(t, built)).import('acme.shop'), { isSame: true, word: 'café', wide: 'é' });
+});
+
+test("with only a manifest, the folder's node_modules are embedded", async (t) => {
+  const folder = tempFolder({
+    'META-INF/MANIFEST.MF': 'Bundle-SymbolicName: a\nBundle-Activator: a.js\n',
+    'a.js': "export { start } from '@x/lib';",
+    ...installed('@x/lib', {}, { 'index.js': 'exports.start = () => {};' }),
+  });
+  t.is((await started(t, await buildBundle(folder))).state, 'ACTIVE');
 });
 
 test('imports are the dependencies that the code loads, with their ranges', async (t) => {

@@ -9,6 +9,24 @@ const headers = (keelson) => ({ keelson });
 const ACTIVATOR = headers({ 'Bundle-Activator': 'src/activator.ts' });
 
 const CASES = {
+  'an undeclared import in a module that a descriptor names': [
+    {},
+    { 'META-INF/a-beans.xml': '<bean class="./lib/a.js#A"/>', 'lib/a.js': "import 'zod';" },
+    'BUILD_UNDECLARED_IMPORT',
+    /a\.js:1: /,
+  ],
+  'an import of a text file': [
+    {},
+    { 'a.ts': "import './a.txt';", 'a.txt': '' },
+    'BUILD_COMPILE',
+    /a\.ts:1: .*readFileSync/,
+  ],
+  'a tsconfig.json in UTF-16': [
+    {},
+    { 'a.ts': '', 'tsconfig.json': Buffer.from('\uFEFF{}', 'utf16le') },
+    'BUILD_COMPILE',
+    /tsconfig\.json:1: .*UTF-8/,
+  ],
   'an undeclared import': [
     {},
     { 'src/a.ts': "\n\nimport 'zod/v4';" },
