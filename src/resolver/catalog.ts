@@ -23,6 +23,9 @@ export class Catalog<R extends Resource> {
   readonly #offers = new Map<string, Map<string | null, Offer<R>[]>>();
   readonly #fragments = new Map<string, R[]>();
 
+  /** The packages with several exports, or with one that a fragment may bring to several hosts. */
+  readonly contested = new Set<string>();
+
   has(resource: R): boolean {
     return this.#resources.has(resource);
   }
@@ -36,6 +39,7 @@ export class Catalog<R extends Resource> {
       if (!byName) this.#offers.set(capability.namespace, (byName = new Map()));
       const offer = { capability, declarer: resource, provider: resource };
       for (const key of keysOf(capability)) append(byName, key, offer);
+      this.#review(capability);
     }
     if (fragment) append(this.#fragments, requirements[0]!.name!, resource);
   }
@@ -47,8 +51,10 @@ export class Catalog<R extends Resource> {
       const byName = this.#offers.get(capability.namespace)!;
       for (const key of keysOf(capability))
         discard(byName, key, (offer) => offer.capability === capability && offer.declarer === resource);
-      if (byName.size === 0) this.#offers.delete(capability.namespace);
+      this.#review(capability);
     }
+    for (const { namespace } of capabilities)
+      if (this.#offers.get(namespace)?.size === 0) this.#offers.delete(namespace);
     if (fragment) discard(this.#fragments, requirements[0]!.name!, (other) => other === resource);
   }
 
@@ -73,6 +79,13 @@ export class Catalog<R extends Resource> {
 
   fragmentsNaming(hostName: string): readonly R[] {
     return this.#fragments.get(hostName) ?? [];
+  }
+
+  #review({ namespace, name }: Capability): void {
+    if (namespace !== PACKAGE_NAMESPACE) return;
+    const exports = this.named(namespace, name);
+    if (exports.length > 1 || exports[0]?.declarer.description.fragment) this.contested.add(name);
+    else this.contested.delete(name);
   }
 }
 

@@ -1,6 +1,6 @@
 import { HOST_NAMESPACE, PACKAGE_NAMESPACE, satisfies, type Requirement } from '../model/capabilities.js';
 import { describeRange } from '../model/version-range.js';
-import type { Cause } from './choices.js';
+import type { Cause } from './party.js';
 import { describeMissing, labelOffer } from './near-misses.js';
 import type { Scope } from './scope.js';
 import type { Sight, UsesConflict } from './uses.js';

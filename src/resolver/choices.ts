@@ -1,53 +1,17 @@
 import { PACKAGE_NAMESPACE, type Requirement } from '../model/capabilities.js';
 import { append } from './catalog.js';
+import { importsOf, importsOwnExport, type Cause, type Option, type Party, type Slot } from './party.js';
 import { byVersion, hostRequirementOf, type Scope } from './scope.js';
 import { not, Solver, TRUE, type Literal } from './solver.js';
-import type { UsesConflict } from './uses.js';
-import { isImport, type Offer, type Resource, type Wire, type Wiring } from './wiring.js';
-
-/** A wire that could be made, and the literal that says it is. */
-export interface Option<R extends Resource> {
-  readonly wire: Wire<R>;
-  readonly literal: Literal;
-}
-
-/** A requirement to be met. A fragment's requirements have a slot in each possible host. */
-export interface Slot<R extends Resource> {
-  readonly requirer: R;
-  readonly declarer: R;
-  readonly requirement: Requirement;
-  /** Best first. */
-  readonly options: readonly Option<R>[];
-}
-
-/** A resource whose wiring the search may make, or add to. */
-export interface Party<R extends Resource> {
-  readonly resource: R;
-  /** Says that it is resolved. */
-  readonly literal: Literal;
-  readonly slots: Slot<R>[];
-  readonly imports: Map<string, Slot<R>[]>;
-  /** The fragments that could attach to it, the highest version first. */
-  readonly attachments: ReadonlyMap<R, Literal>;
-  /** What it has already: a fragment may gain hosts, and a bundle a dynamic import. */
-  readonly base: Wiring<R> | undefined;
-}
-
-/** Why some combination is ruled out, and the resource whose problem that is. */
-export type Cause<R extends Resource> = { readonly resource: R } & (
-  | { readonly kind: 'unmet'; readonly slot: Slot<R> }
-  | { readonly kind: 'uses'; readonly conflict: UsesConflict<R> }
-  | { readonly kind: 'singleton' | 'superseded'; readonly rival: R }
-  | { readonly kind: 'substituted'; readonly wire: Wire<R>; readonly substitute: Wire<R> }
-  | { readonly kind: 'imported-twice'; readonly slots: readonly [Slot<R>, Slot<R>] }
-  | { readonly kind: 'gave-up' }
-);
+import { isImport, type Offer, type Resource } from './wiring.js';
 
 /** Turns all the rules but `uses` into clauses, for the resources that some targets lead to. */
 export class Choices<R extends Resource> {
   readonly solver = new Solver<Cause<R>>();
   readonly parties = new Map<R, Party<R>>();
   readonly #scope: Scope<R>;
+  readonly #noAttachments: ReadonlyMap<R, Literal> = new Map();
+  #hasSubstitutable = false;
 
   constructor(scope: Scope<R>) {
     this.#scope = scope;
@@ -59,8 +23,11 @@ export class Choices<R extends Resource> {
     const base = this.#scope.wiringOf(resource);
     const literal = base ? TRUE : this.solver.variable();
     const fragments = base ? [] : this.#scope.fragmentsFor(resource);
-    const attachments = new Map(fragments.map((fragment) => [fragment, this.solver.variable()]));
-    party = { resource, literal, slots: [], imports: new Map(), attachments, base };
+    const attachments =
+      fragments.length === 0
+        ? this.#noAttachments
+        : new Map(fragments.map((fragment) => [fragment, this.solver.variable()]));
+    party = { resource, literal, slots: [], imports: undefined, isSubstitutable: false, attachments, base };
     this.parties.set(resource, party);
     return party;
   }
@@ -82,7 +49,7 @@ export class Choices<R extends Resource> {
       yield;
     }
     for (const party of this.parties.values()) {
-      this.#addSubstitutions(party);
+      if (this.#hasSubstitutable) this.#addSubstitutions(party);
       if (!party.base) this.#addRivals(party);
       yield;
     }
@@ -101,10 +68,17 @@ export class Choices<R extends Resource> {
     for (const requirement of resource.description.requirements)
       this.#addSlot(party, resource, literal, requirement);
 
+    if (attachments.size > 0) this.#addFragments(party);
+    party.isSubstitutable = importsOwnExport(party);
+    this.#hasSubstitutable ||= party.isSubstitutable;
+  }
+
+  #addFragments(party: Party<R>): void {
+    const { literal, attachments } = party;
     const namesakes = new Map<string, R[]>();
     for (const [fragment, attached] of [...attachments].sort(([left], [right]) => left.id - right.id)) {
-      this.solver.add([not(attached), literal]);
-      this.solver.add([not(attached), this.partyOf(fragment).literal]);
+      this.solver.imply(attached, literal);
+      this.solver.imply(attached, this.partyOf(fragment).literal);
       const { symbolicName, requirements } = fragment.description;
       for (const requirement of requirements.slice(1)) this.#addSlot(party, fragment, attached, requirement);
       for (const rival of namesakes.get(symbolicName) ?? []) {
@@ -114,7 +88,7 @@ export class Choices<R extends Resource> {
       }
       append(namesakes, symbolicName, fragment);
     }
-    if (attachments.size > 0) this.#addSharedImports(party);
+    this.#addSharedImports(party);
   }
 
   #addHosts({ resource, literal, slots, base }: Party<R>): void {
@@ -139,10 +113,9 @@ export class Choices<R extends Resource> {
     const isForced = offers.length === 1 && !requirement.optional;
     const options = offers.map((offer) => {
       const literal = isForced ? active : solver.variable();
-      const presence = this.presenceOf(offer);
-      if (presence !== TRUE && presence !== literal) solver.add([not(literal), presence]);
+      solver.imply(literal, this.presenceOf(offer));
       if (!isForced) {
-        solver.add([not(literal), active]);
+        solver.imply(literal, active);
         solver.wish(active, literal);
       }
       const { capability, provider } = offer;
@@ -150,7 +123,6 @@ export class Choices<R extends Resource> {
     });
     const slot = { requirer, declarer, requirement, options };
     party.slots.push(slot);
-    if (isImport(requirement)) append(party.imports, requirement.name!, slot);
     if (!isForced && !requirement.optional) this.#demand(active, slot);
     if (!requirement.multiple) this.#atMostOne(options);
     return slot;
@@ -169,18 +141,18 @@ export class Choices<R extends Resource> {
     let taken = options[0]?.literal ?? TRUE;
     for (let index = 1; index < options.length; index++) {
       const { literal } = options[index]!;
-      this.solver.add([not(taken), not(literal)]);
+      this.solver.imply(taken, not(literal));
       if (index === options.length - 1) return;
       const next = this.solver.variable();
-      this.solver.add([not(taken), next]);
-      this.solver.add([not(literal), next]);
+      this.solver.imply(taken, next);
+      this.solver.imply(literal, next);
       taken = next;
     }
   }
 
   /** A host and its fragments have one package from one exporter. */
-  #addSharedImports({ imports }: Party<R>): void {
-    for (const slots of imports.values()) {
+  #addSharedImports(party: Party<R>): void {
+    for (const slots of importsOf(party).values()) {
       for (const [index, later] of slots.entries()) {
         for (const earlier of slots.slice(0, index)) this.#addAgreement(earlier, later);
       }
@@ -202,7 +174,8 @@ export class Choices<R extends Resource> {
     for (const { requirement, options, declarer } of slots) {
       if (requirement.namespace !== PACKAGE_NAMESPACE) continue;
       for (const { wire, literal } of options) {
-        const imports = this.parties.get(wire.provider)?.imports.get(wire.capability.name);
+        const exporter = this.parties.get(wire.provider);
+        const imports = exporter?.isSubstitutable && importsOf(exporter).get(wire.capability.name);
         if (!imports || (wire.provider === resource && isImport(requirement))) continue;
         for (const { wire: substitute, literal: chosen } of imports.flatMap((slot) => slot.options)) {
           if (substitute.provider === wire.provider) continue;

@@ -1,8 +1,10 @@
 import { PACKAGE_NAMESPACE, type Requirement } from '../model/capabilities.js';
 import { nameAndVersion } from '../model/description.js';
+import { describeDomain } from '../model/domain.js';
 import { closestName } from '../model/suggest.js';
 import { describeCause, describeUnmet } from './causes.js';
-import type { Cause } from './choices.js';
+import type { Cause } from './party.js';
+import { isImplicit } from './domains.js';
 import { labelOffer, nearMisses } from './near-misses.js';
 import { Needs, type Wait } from './needs.js';
 import type { Scope } from './scope.js';
@@ -91,7 +93,7 @@ export function adviseImport<R extends Resource>(scope: Scope<R>, resource: R, n
     .flatMap(({ requirements }) => requirements)
     .find((requirement) => requirement.namespace === PACKAGE_NAMESPACE && requirement.name === name);
   if (optional) return adviseOptional(scope, resource, optional);
-  const [dynamic] = scope.dynamicImportsOf(resource, name);
+  const dynamic = scope.dynamicImportsOf(resource, name).find((each) => !isImplicit(each));
   if (dynamic) {
     const [match] = scope.matching(dynamic);
     const reason = match
@@ -102,7 +104,7 @@ export function adviseImport<R extends Resource>(scope: Scope<R>, resource: R, n
 
   const mend = `${name} to the Import-Package header of ${resource.description.symbolicName}`;
   const exporters = [
-    ...new Set(scope.named(PACKAGE_NAMESPACE, name).map(({ declarer }) => labelOf(declarer))),
+    ...new Set(scope.named(PACKAGE_NAMESPACE, name).map(({ declarer }) => labelInDomain(declarer))),
   ];
   if (exporters.length > 0)
     return `Add ${mend}. It is exported by ${firstFew(exporters).join(', ').replace(/\.$/, '')}.`;
@@ -112,6 +114,13 @@ export function adviseImport<R extends Resource>(scope: Scope<R>, resource: R, n
   );
   const hint = meant === undefined ? '' : ` Did you mean ${meant}?`;
   return `No bundle exports ${name}.${hint} Install one that does and add ${mend}, or put the package in the bundle's own node_modules.`;
+}
+
+function labelInDomain(resource: Resource): string {
+  const { domain } = resource.description;
+  return domain?.parent === undefined
+    ? labelOf(resource)
+    : `${labelOf(resource)}, only within ${describeDomain(domain.name)}`;
 }
 
 function adviseOptional<R extends Resource>(scope: Scope<R>, resource: R, requirement: Requirement): string {

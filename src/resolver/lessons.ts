@@ -1,5 +1,6 @@
 import { BUNDLE_NAMESPACE, PACKAGE_NAMESPACE } from '../model/capabilities.js';
-import type { Choices, Option } from './choices.js';
+import type { Choices } from './choices.js';
+import { importsOf, type Option } from './party.js';
 import { not, TRUE, type Literal } from './solver.js';
 import { isReexport, type Spaces } from './spaces.js';
 import type { Sight, UsesConflict } from './uses.js';
@@ -126,7 +127,8 @@ export class Lessons<R extends Resource> {
 
   /** The ways in which a bundle could import a package from another. */
   #importsOf(bundle: R, name: string): Option<R>[] {
-    const slots = this.#choices.parties.get(bundle)?.imports.get(name) ?? [];
+    const party = this.#choices.parties.get(bundle);
+    const slots = (party && importsOf(party).get(name)) ?? [];
     return slots.flatMap(({ options }) => options).filter(({ wire }) => wire.provider !== bundle);
   }
 

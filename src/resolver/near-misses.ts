@@ -10,11 +10,13 @@ import {
   type Capability,
   type Requirement,
 } from '../model/capabilities.js';
+import { describeDomain } from '../model/domain.js';
 import { formatFilter } from '../model/filter-syntax.js';
 import { Filter, ownValue } from '../model/filter.js';
 import { closestName } from '../model/suggest.js';
 import { parseNpmRange, VersionRange } from '../model/version-range.js';
 import { Version } from '../model/version.js';
+import { domainOf, visibleOffers } from './domains.js';
 import type { Scope } from './scope.js';
 import type { Offer, Resource } from './wiring.js';
 import {
@@ -55,7 +57,19 @@ export function nearMisses<R extends Resource>(scope: Scope<R>, requirement: Req
   if (namesakes.length === 0) return [...otherKinds(scope, requirement), ...misspellings(scope, requirement)];
   return namesakes
     .toSorted((left, right) => right.capability.version.compareTo(left.capability.version))
-    .flatMap((offer) => rejectionOf(requirement, offer) ?? []);
+    .flatMap((offer) => otherDomain(scope, requirement, offer) ?? rejectionOf(requirement, offer) ?? []);
+}
+
+function otherDomain<R extends Resource>(
+  scope: Scope<R>,
+  requirement: Requirement,
+  offer: Offer<R>,
+): NearMiss | undefined {
+  if (visibleOffers(scope, requirement, [offer]).length > 0) return undefined;
+  return {
+    detail: `${labelOffer(offer)} is in ${describeDomain(domainOf(offer.declarer))}, which this bundle does not see.`,
+    remedy: `${adviseInstall(requirement)} in the default domain, or join that domain in jboss-classloading.xml.`,
+  };
 }
 
 function adviseInstall(requirement: Requirement): string {

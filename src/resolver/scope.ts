@@ -9,6 +9,7 @@ import {
 } from '../model/capabilities.js';
 import { matchesWildcard } from '../model/wildcard.js';
 import { Catalog } from './catalog.js';
+import { inDomainOrder, visibleOffers } from './domains.js';
 import type { Offer, Resource, View, Wiring } from './wiring.js';
 
 export interface Installed<R extends Resource> {
@@ -64,15 +65,18 @@ export class Scope<R extends Resource> {
 
   /** Capabilities that match as their declarers have them, whether or not they can be had. */
   matching(requirement: Requirement): Offer<R>[] {
-    return this.#lookUp((catalog) => catalog.shortlist(requirement)).filter(
-      ({ capability }) => !findMismatch(requirement, capability),
-    );
+    return this.#shortlist(requirement).filter(({ capability }) => !findMismatch(requirement, capability));
   }
 
   /** What a requirement could be wired to, best first: resolved, then the highest version, then the lowest id. */
-  candidates(requirement: Requirement): Offer<R>[] {
+  candidates(requirement: Requirement): readonly Offer<R>[] {
+    const shortlist = this.#shortlist(requirement);
+    const only = shortlist.length === 1 ? shortlist[0]! : undefined;
+    // The usual case, without a new array.
+    if (only && !only.declarer.description.fragment)
+      return !findMismatch(requirement, only.capability) && this.#isAvailable(only) ? shortlist : [];
     const found: Offer<R>[] = [];
-    for (const declared of this.#lookUp((catalog) => catalog.shortlist(requirement))) {
+    for (const declared of shortlist) {
       if (findMismatch(requirement, declared.capability)) continue;
       if (!isHosted(declared.declarer, declared.capability)) {
         if (this.#isAvailable(declared)) found.push(declared);
@@ -83,20 +87,23 @@ export class Scope<R extends Resource> {
         if (this.#isAvailable(offer)) found.push(offer);
       }
     }
-    return found.length < 2 ? found : found.sort((left, right) => this.#compare(left, right));
+    found.sort((left, right) => this.#compare(left, right));
+    return inDomainOrder(this, requirement, found);
   }
 
   /** The hosts that a fragment could still attach to. */
-  openHostsOf(fragment: R): Offer<R>[] {
+  openHostsOf(fragment: R): readonly Offer<R>[] {
     return this.isRetired(fragment) ? [] : this.candidates(hostRequirementOf(fragment));
   }
 
   /** Those that could attach to an unresolved host, the highest version first. */
   fragmentsFor(host: R): R[] {
     const { symbolicName, capabilities } = host.description;
-    const fragments = [this.#installed.catalog, this.#added].flatMap((catalog) =>
-      catalog.fragmentsNaming(symbolicName),
-    );
+    const fragments = [
+      ...this.#installed.catalog.fragmentsNaming(symbolicName),
+      ...this.#added.fragmentsNaming(symbolicName),
+    ];
+    if (fragments.length === 0) return fragments;
     return fragments
       .filter((fragment) => this.has(fragment) && !this.isRetired(fragment))
       .filter((fragment) => capabilities.some((own) => satisfies(own, hostRequirementOf(fragment))))
@@ -121,8 +128,16 @@ export class Scope<R extends Resource> {
 
   /** Whether two bundles could have a package from different exporters. */
   isContested(packageName: string): boolean {
-    const exports = this.named(PACKAGE_NAMESPACE, packageName);
-    return exports.length > 1 || exports[0]?.declarer.description.fragment === true;
+    if (this.#installed.catalog.contested.has(packageName)) return true;
+    if (this.#isPlain) return false;
+    return this.#added.contested.has(packageName) || this.named(PACKAGE_NAMESPACE, packageName).length > 1;
+  }
+
+  #shortlist(requirement: Requirement): readonly Offer<R>[] {
+    const offers = this.#isPlain
+      ? this.#installed.catalog.shortlist(requirement)
+      : this.#lookUp((catalog) => catalog.shortlist(requirement));
+    return visibleOffers(this, requirement, offers);
   }
 
   #lookUp(find: (catalog: Catalog<R>) => readonly Offer<R>[]): readonly Offer<R>[] {

@@ -1,7 +1,8 @@
 import type { Requirement } from '../model/capabilities.js';
-import { Choices, type Cause } from './choices.js';
+import { Choices } from './choices.js';
 import { draftOf } from './drafts.js';
 import { Lessons } from './lessons.js';
+import type { Cause } from './party.js';
 import { byVersion, type Scope } from './scope.js';
 import { not, TRUE, type Literal } from './solver.js';
 import { Spaces } from './spaces.js';
@@ -61,10 +62,12 @@ export class Search<R extends Resource> {
 
   /** Of singletons that are asked for together, the one in use goes first, and then the highest version. */
   #want(target: R, open: ReadonlySet<R>): void {
+    const { solver } = this.choices;
+    if (!target.description.singleton) return solver.wish(TRUE, this.choices.partyOf(target).literal);
     const isNew = (resource: R): number => Number(!this.#scope.isInUse(resource));
     const group = [target, ...this.#scope.rivalsOf(target).filter((rival) => open.has(rival))];
     group.sort((left, right) => isNew(left) - isNew(right) || byVersion(left, right));
-    for (const resource of group) this.choices.solver.wish(TRUE, this.choices.partyOf(resource).literal);
+    for (const resource of group) solver.wish(TRUE, this.choices.partyOf(resource).literal);
   }
 
   *#run(supersession?: Supersession<R>): Steps<Wiring<R>[]> {
@@ -78,7 +81,7 @@ export class Search<R extends Resource> {
       yield* this.#draft();
       const lessons = yield* this.#findConflicts();
       if (lessons.length === 0 && !(supersession && (yield* supersession.review(this.#drafts.values()))))
-        return [...this.#drafts.values()];
+        return [...this.choices.parties.keys()].flatMap((resource) => this.#drafts.get(resource) ?? []);
       for (const { facts, cause } of lessons) {
         solver.add(facts.map(not), cause);
         solver.blame(cause);
@@ -90,10 +93,10 @@ export class Search<R extends Resource> {
 
   *#draft(): Steps<void> {
     const { solver, parties } = this.choices;
-    this.#drafts.clear();
     for (const party of parties.values()) {
-      const wiring = draftOf(party, solver);
+      const wiring = draftOf(party, solver, this.#drafts.get(party.resource));
       if (wiring) this.#drafts.set(party.resource, wiring);
+      else this.#drafts.delete(party.resource);
       solver.effort += party.slots.length;
       yield;
     }

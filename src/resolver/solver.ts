@@ -36,6 +36,8 @@ export class Solver<Cause> {
   // By literal.
   readonly #holds: boolean[] = [true, false];
   readonly #watchers: (Clause<Cause>[] | undefined)[] = [undefined, undefined];
+  /** Most clauses have two literals and no cause, and are kept as bare numbers. */
+  readonly #implied: (Literal[] | undefined)[] = [undefined, undefined];
   // By variable.
   readonly #wishes: (Literal[] | undefined)[] = [undefined];
   readonly #levels: number[] = [0];
@@ -52,6 +54,7 @@ export class Solver<Cause> {
     this.#levels.push(0);
     this.#reasons.push(undefined);
     this.#watchers.push(undefined, undefined);
+    this.#implied.push(undefined, undefined);
     return this.#holds.push(false, false) - 2;
   }
 
@@ -85,6 +88,14 @@ export class Solver<Cause> {
     }
     if (open === 1) this.#assign(literals[0]!, clause);
     else this.#watch(clause);
+  }
+
+  /** The same as adding `[not(condition), consequence]`, and cheaper. */
+  imply(condition: Literal, consequence: Literal): void {
+    if (consequence === TRUE || consequence === condition) return;
+    if (this.#isSet(condition) || this.#isSet(consequence)) return this.add([not(condition), consequence]);
+    (this.#implied[condition] ??= []).push(consequence);
+    (this.#implied[not(consequence)] ??= []).push(not(condition));
   }
 
   /** Pauses now and then, and after each conflict, when the caller may add clauses. */
@@ -136,13 +147,17 @@ export class Solver<Cause> {
       const wishes = wisher & 1 ? undefined : this.#wishes[wisher >> 1];
       for (; wishes && this.#wish < wishes.length; this.#wish++) {
         const wanted = wishes[this.#wish]!;
-        if (this.#holds[wanted] || this.#holds[not(wanted)]) continue;
+        if (this.#isSet(wanted)) continue;
         this.#marks.push({ trail: this.#trail.length, wisher: this.#wisher, wish: this.#wish });
         this.#assign(wanted, undefined);
         return true;
       }
     }
     return false;
+  }
+
+  #isSet(literal: Literal): boolean {
+    return this.#holds[literal]! || this.#holds[not(literal)]!;
   }
 
   #assign(literal: Literal, reason: Clause<Cause> | undefined): void {
@@ -162,6 +177,14 @@ export class Solver<Cause> {
     const holds = this.#holds;
     while (this.#propagated < this.#trail.length) {
       const failed = not(this.#trail[this.#propagated++]!);
+      const implied = this.#implied[not(failed)];
+      for (let index = 0; implied && index < implied.length; index++) {
+        const literal = implied[index]!;
+        if (holds[literal]) continue;
+        const clause = { literals: [literal, failed] };
+        if (holds[not(literal)]) return clause;
+        this.#assign(literal, clause);
+      }
       const watchers = this.#watchers[failed];
       this.effort += 1 + (watchers?.length ?? 0);
       for (let index = 0; watchers && index < watchers.length; index++) {

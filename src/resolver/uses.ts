@@ -1,6 +1,6 @@
-import { BUNDLE_NAMESPACE } from '../model/capabilities.js';
+import { BUNDLE_NAMESPACE, PACKAGE_NAMESPACE } from '../model/capabilities.js';
 import type { Spaces } from './spaces.js';
-import { isImport, type Offer, type Resource, type Wire } from './wiring.js';
+import { isImport, type Declared, type Offer, type Resource, type Wire } from './wiring.js';
 
 /** A package as one resource has it. */
 export interface Sight<R extends Resource> {
@@ -43,6 +43,7 @@ export class UsesChecker<R extends Resource> {
 
   /** Breadth first, so that each chain is as short as can be. */
   conflictsOf(resource: R): UsesConflict<R>[] {
+    if (!this.#mayHaveContested(resource)) return [];
     const names = this.#spaces.namesIn(resource);
     const contested = new Map(
       names.filter(this.#isContested).map((name) => [name, this.#node(resource, name)]),
@@ -76,6 +77,17 @@ export class UsesChecker<R extends Resource> {
     }
     this.effort += queue.length;
     return conflicts;
+  }
+
+  /** A quick test that spares most bundles the tables of their packages. */
+  #mayHaveContested(resource: R): boolean {
+    const { wires, capabilities } = this.#spaces.wiringOf(resource)!;
+    const isContested = ({ capability: { namespace, name } }: Declared<R>): boolean =>
+      namespace === PACKAGE_NAMESPACE && this.#isContested(name);
+    return (
+      wires.some((wire) => wire.capability.namespace === BUNDLE_NAMESPACE || isContested(wire)) ||
+      capabilities.some(isContested)
+    );
   }
 
   #usedBy({ capability, provider }: Offer<R>): Node<R>[] {

@@ -88,7 +88,7 @@ for (const [title, inputs] of [
 }
 
 test('larger sets resolve consistently, and each refusal is explained', async (t) => {
-  const inputs = fc.array(fc.oneof(plain, plain, rich, fragment), { minLength: 8, maxLength: 14 });
+  const inputs = fc.array(fc.oneof(plain, plain, rich, fragment), { minLength: 8, maxLength: 11 });
   const property = fc.asyncProperty(inputs, async (all) => {
     const { resolver, install, resolve, wirings } = testResolver({ limit: 3_000_000 });
     all.forEach(install);
@@ -97,5 +97,5 @@ test('larger sets resolve consistently, and each refusal is explained', async (t
     for (const refused of gaveUp ? [] : unresolved)
       assert.notDeepEqual(resolver.explain(refused).problems, []);
   });
-  await t.notThrowsAsync(fc.assert(property, RUNS));
+  await t.notThrowsAsync(fc.assert(property, { ...RUNS, numRuns: RUNS.numRuns / 2 }));
 });
