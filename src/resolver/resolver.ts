@@ -20,7 +20,7 @@ export interface ResolverOptions {
   readonly limit?: number;
 }
 
-const DEFAULT_LIMIT = 100_000_000;
+const DEFAULT_LIMIT = 50_000_000;
 /** A search that cannot pause gets this many times fewer steps. */
 const BLOCKING_SHARE = 10;
 const SLICE_MILLISECONDS = 10;

@@ -66,8 +66,8 @@ test('Require-Bundle gives exports and re-exports, and joins split packages', as
   for (const name of ['base', 'facade']) {
     t.is(await originOf(app, name), name);
     t.is(await originOf(app, `split/${name}.js`), name);
+    t.is(await originOf(importer, `split/${name}.js`), name);
   }
-  t.is(await originOf(importer, 'split/facade.js'), 'facade');
   await t.throwsAsync(app.import('hidden'), {
     message: /Add hidden to the Import-Package header.*\(bundle 2\)/s,
   });
