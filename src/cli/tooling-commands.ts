@@ -30,7 +30,7 @@ export function addToolingCommands(program: Command): void {
     .command('build')
     .description('compile a bundle, or a workspace of bundles, and derive its manifest')
     .argument('[folder]', "the bundle's folder", '.')
-    .option('-o, --output <archive>', 'a .jar or .tgz to write, or a folder (default: <folder>/dist)')
+    .option('-o, --output <archive>', 'a .jar, .tgz or .dp to write, or a folder (default: <folder>/dist)')
     .addOption(new Option('--format <format>', 'for archives written to a folder').choices(['jar', 'tgz']))
     .option('--no-check', 'do not check types')
     .addHelpText('after', '\nExample:\n  keelson build cart -o runtime/deploy/cart.jar')

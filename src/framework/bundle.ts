@@ -10,6 +10,7 @@ import type {
   StartOptions,
   StopOptions,
 } from '../model/contract.js';
+import { isDeploymentPackage } from '../model/deployment-package.js';
 import { describeBundle } from '../model/description.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Headers } from '../model/headers.js';
@@ -127,7 +128,10 @@ export class InstalledBundle implements Bundle {
   }
 
   uninstall(): Promise<void> {
-    return operate(this.#core, () => uninstallBundle(this.#core, this.#record));
+    return operate(this.#core, async () => {
+      if (isDeploymentPackage(this)) await applyChange(this.#core, { uninstall: [this] }, {});
+      else await uninstallBundle(this.#core, this.#record);
+    });
   }
 
   update(source?: BundleSource): Promise<void> {

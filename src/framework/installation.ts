@@ -1,4 +1,5 @@
 import type { BundleSource } from '../model/contract.js';
+import { isDeploymentPackage } from '../model/deployment-package.js';
 import { KeelsonError } from '../model/errors.js';
 import type { StoredRevision, StoredSettings } from '../store/store.js';
 import { deactivate, deactivateOrReport } from './activation.js';
@@ -71,6 +72,7 @@ export async function installBundle(
   const staged = await stage(core, source, location);
   const record = newRecord(core, core.nextBundleId, location, staged);
   try {
+    requirePlain(staged);
     core.table.requireUnique(staged.description);
     await admit(core, [record]);
   } catch (error) {
@@ -108,6 +110,8 @@ async function swapRevision(core: Core, record: BundleRecord, staged: Staged): P
   const settings = succeededSettings(record);
   const requireUnique = (): void => core.table.requireUnique(staged.description, (other) => other === record);
   try {
+    requirePlain(old);
+    requirePlain(staged);
     requireUnique();
     await deactivate(core, record);
     await orResume(core, running, () => {
@@ -155,6 +159,14 @@ export async function finishUninstall(core: Core, record: BundleRecord): Promise
   core.events.bundle('UNINSTALLED', record.bundle);
   await core.wirings.discardFiles(record, record.revision.stored);
   await core.wirings.discardFiles(record, previous);
+}
+
+function requirePlain({ description }: Content): void {
+  if (!isDeploymentPackage(description)) return;
+  throw new KeelsonError(
+    'BUNDLE_UNSUPPORTED',
+    `${description.symbolicName} is a deployment package, so it takes a transaction. Use framework.apply or bundle.replace.`,
+  );
 }
 
 function withdraw(core: Core, record: BundleRecord): void {

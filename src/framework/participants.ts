@@ -12,20 +12,23 @@ export interface ChangeParticipant {
    * Awaited before any of `bundles` is stopped: the time to hold new work for them and let theirs drain. The
    * function that it returns is called once the change is over, whichever way it went.
    */
-  prepare(bundles: readonly Bundle[]): Promise<(() => void) | undefined> | (() => void) | undefined;
+  prepare(bundles: readonly Bundle[]): Promise<(() => unknown) | undefined> | (() => unknown) | undefined;
+  /** Awaited once a transaction has started its bundles. If it throws, the transaction is rolled back. */
+  verify?(bundles: readonly Bundle[]): unknown;
 }
 
-/** Runs `change` with the participants prepared. Their failures are reported, and hold nothing up. */
+/** Runs `change` with the participants prepared. Their failures hold nothing up, except in `verify`. */
 export async function withParticipants<T>(
   core: Core,
   records: Iterable<BundleRecord>,
-  change: () => Promise<T>,
+  change: (verify: () => Promise<void>) => Promise<T>,
 ): Promise<T> {
   const bundles = [...records].map((record) => record.bundle);
   const { context } = core.table.get(0)!.session!;
   const references =
     bundles.length > 0 ? context.getServiceReferences(ChangeParticipant, undefined, { all: true }) : [];
   const endings: (() => Promise<void>)[] = [];
+  const checks: (() => unknown)[] = [];
   const milliseconds = core.configuration.activatorTimeout;
   const limit = { milliseconds, error: () => new Error(`it did not finish within ${milliseconds} ms.`) };
   for (const reference of references) {
@@ -34,21 +37,25 @@ export async function withParticipants<T>(
         const message = `A change participant of ${reference.bundle.symbolicName} failed: ${messageOf(cause)}`;
         core.events.error(reference.bundle, new KeelsonError('LISTENER_FAILED', message, { cause }));
       });
-    let end: (() => void) | undefined;
+    let end: (() => unknown) | undefined;
     let isOver = false;
     endings.unshift(() => {
       isOver = true;
       return guarded(() => end?.());
     });
     await guarded(async () => {
-      end = await context.getService(reference)?.prepare(bundles);
+      const participant = context.getService(reference);
+      end = await participant?.prepare(bundles);
+      if (participant?.verify) checks.push(() => participant.verify!(bundles));
       // One that ran out of time must still let go of what it holds.
       if (isOver) end?.();
     });
     context.ungetService(reference);
   }
   try {
-    return await change();
+    return await change(async () => {
+      for (const check of checks) await core.queue.callOut(check, limit);
+    });
   } finally {
     for (const end of endings) await end();
   }

@@ -12,6 +12,7 @@ import {
   type StagedChange,
 } from './change.js';
 import { requireReplaceable, type Core } from './core.js';
+import { packagesIn, withMembers } from './deployment-packages.js';
 import { finishUninstall, Prepared, storedSettings, succeededSettings, type Source } from './installation.js';
 import { withParticipants } from './participants.js';
 import type { BundleRecord, Revision, Settings } from './records.js';
@@ -48,16 +49,20 @@ export async function applyChange(
   options: ChangeOptions,
 ): Promise<ChangeResult> {
   checkOptions(options);
-  const { dryRun = false, tolerate = 'nothing' } = options;
-  const staged = await stageChange(core, change);
+  let staged = await stageChange(core, change);
   try {
+    staged = await withMembers(core, staged);
+    const packages = packagesIn(staged);
+    const { dryRun = false, tolerate: asked = 'nothing' } = options;
+    // A deployment package runs whole, or is not taken.
+    const tolerate = asked === 'waiting' && packages.length > 0 ? 'nothing' : asked;
     requireDistinct(core, staged);
     const records = rewiringClosure(core, seedsOf(core, staged));
     const running = runningAmong(records);
     const plan = await planChange(core, staged, { records, running }, tolerate);
     if (!dryRun)
-      await withParticipants(core, running.keys(), () =>
-        new Transaction(core, staged, tolerate).run(records, plan),
+      await withParticipants(core, new Set([...running.keys(), ...packages]), (verify) =>
+        new Transaction(core, staged, tolerate).run(records, plan, verify),
       );
     return {
       installed: dryRun ? [] : staged.installs.map(({ bundle }) => bundle),
@@ -108,7 +113,7 @@ class Transaction {
     this.#tolerance = tolerance;
   }
 
-  async run(closure: ReadonlySet<BundleRecord>, firstPlan: Plan): Promise<void> {
+  async run(closure: ReadonlySet<BundleRecord>, firstPlan: Plan, verify: () => Promise<void>): Promise<void> {
     const core = this.#core;
     core.nextBundleId += this.#change.installs.length;
     this.#pin(closure);
@@ -121,6 +126,7 @@ class Transaction {
       detached = this.#swap(records, plan);
       try {
         await this.#start(running);
+        if (this.#tolerance !== 'stranding') await verify();
         await this.#store();
       } catch (cause) {
         await this.#rollBack([...records, ...newlyResolved.map(({ record }) => record)], detached, running);
@@ -203,10 +209,12 @@ class Transaction {
       if (!due.has(record) && record.settings.autostart !== 'stopped') due.set(record, isDeclared(record));
     }
     const start = this.#tolerance === 'stranding' ? activateOrReport : activate;
-    for (const record of startOrder(core, [...due.keys()])) {
+    // A package starts first, even if it was stopped, since that puts its members' configurations in place.
+    const packages = packagesIn(this.#change).filter((record) => !this.#change.uninstalls.has(record));
+    for (const record of new Set([...packages, ...startOrder(core, [...due.keys()])])) {
       if (!isStartable(core, record)) continue;
       if (record.state === 'INSTALLED') markWaiting(core, record);
-      else if (record.state === 'RESOLVED') await start(core, record, due.get(record)!);
+      else if (record.state === 'RESOLVED') await start(core, record, due.get(record) ?? false);
     }
   }
 

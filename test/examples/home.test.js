@@ -44,3 +44,12 @@ test("the README's walk through the home example works", async (t) => {
   await build('api');
   await see(/Found Living room: 19\.5/);
 });
+
+test('the home example builds into one deployment package, which runs', async (t) => {
+  const [home, example] = [tempFolder(), tempFolder({ 'conf/home.heating.cfg': 'target = 25' })];
+  cpSync(path.join(root, 'examples/home'), example, { recursive: true });
+  t.is((await keelson(['build', example, '-o', path.join(home, 'deploy/home.dp')])).stderr, '');
+  const { output, line } = await keelsonRun(t, { home });
+  t.regex(line, /(\d+) of \1 bundles/);
+  t.regex(output(), /set to 25 °C/);
+});

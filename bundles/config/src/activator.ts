@@ -1,9 +1,10 @@
 import type { BundleContext } from 'keelson';
-import { ConfigurationAdmin, Deployer, MetaTypeService } from 'keelson/api';
+import { ChangeParticipant, ConfigurationAdmin, Deployer, MetaTypeService } from 'keelson/api';
 import { createAdmin } from './admin.js';
 import { Configurations } from './configurations.js';
 import { Delivery } from './delivery.js';
 import { FileDeployer } from './files/deployer.js';
+import { PackageDeployer } from './files/packages.js';
 import { Metatype } from './metatype.js';
 
 export async function start(context: BundleContext): Promise<void> {
@@ -14,7 +15,10 @@ export async function start(context: BundleContext): Promise<void> {
     delivery.hasFactory(pid) || metatype.getObjectClassDefinition(pid)?.factory === true;
   const files = new FileDeployer(context, configurations, isFactory);
 
+  const packages = new PackageDeployer(context, configurations);
+
   await files.sweep();
+  await packages.sweep().catch((error: unknown) => context.reportError(error));
   metatype.open((schema) => {
     configurations.schemaChanged(schema);
     if (schema.factory) files.factoryAdded(schema.pid);
@@ -29,6 +33,7 @@ export async function start(context: BundleContext): Promise<void> {
   context.registerService(MetaTypeService, metatype);
   context.registerService(ConfigurationAdmin, createAdmin(configurations));
   context.registerService(Deployer, files);
+  context.registerService([Deployer, ChangeParticipant], packages);
   context.registerService(Deployer, {
     // A bundle's schemas are in force before its components and beans are made.
     name: 'keelson.config.schemas',

@@ -16,6 +16,12 @@ interface View {
   readonly problem?: string;
 }
 
+/** A change that is seen but not stored. Both methods do nothing if a later change has overtaken it. */
+export interface Trial {
+  keep(): Promise<void>;
+  takeBack(): Promise<void>;
+}
+
 /** What is stored. A change is checked, then written, and only then seen and announced. */
 export class Configurations {
   readonly #context: BundleContext;
@@ -112,6 +118,28 @@ export class Configurations {
       await this.#store.delete(pid);
       this.#set(pid, undefined);
       this.#announce('DELETED', pid);
+    });
+  }
+
+  /** `change` has been checked; without one, the configuration is deleted. */
+  tryOut(pid: string, change: Pick<Stored, 'properties' | 'origin'> | undefined): Promise<Trial> {
+    const show = (stored: Stored | undefined): void => {
+      this.#set(pid, stored);
+      if (stored) this.#announceUpdate(pid);
+      else this.#announce('DELETED', pid);
+    };
+    return this.#inTurn(pid, async () => {
+      const before = this.get(pid);
+      const tried = change && { ...change, pid, changeCount: (before?.changeCount ?? 0) + 1, earlier: [] };
+      const ifLatest = (work: () => unknown) => () =>
+        this.#inTurn(pid, async () => {
+          if (this.get(pid) === tried) await work();
+        });
+      show(tried);
+      return {
+        keep: ifLatest(() => (tried ? this.#store.write(tried) : this.#store.delete(pid))),
+        takeBack: ifLatest(() => show(before)),
+      };
     });
   }
 

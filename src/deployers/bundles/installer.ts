@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HOST_NAMESPACE } from '../../model/capabilities.js';
+import { isDeploymentPackage } from '../../model/deployment-package.js';
 import { nameAndVersion } from '../../model/description.js';
 import { codeOf, KeelsonError } from '../../model/errors.js';
 import { operate, type Core } from '../../framework/core.js';
@@ -72,10 +73,10 @@ export class Installer {
     await this.#admit(left(fresh));
   }
 
-  /** Whether it can restart others: a replacement, or a fragment whose host is resolved without it. */
+  /** Whether it can restart others: a replacement, a package, or a fragment whose host is resolved without it. */
   #isDisruptive({ location, prepared }: Arrival): boolean {
     const { table } = this.#core;
-    if (table.get(location)) return true;
+    if (table.get(location) || isDeploymentPackage(prepared!.staged.description)) return true;
     const { requirements } = prepared!.staged.description;
     const host = requirements.find(({ namespace }) => namespace === HOST_NAMESPACE);
     return host !== undefined && table.named(host.name!).some(({ state }) => state !== 'INSTALLED');

@@ -5,7 +5,7 @@ import type { Deployer } from '../contract.js';
 import { BUNDLE_SOURCE } from './attachments.js';
 
 // A file with such a name is meant as a bundle, so it gets an error if it is none.
-const ARCHIVE_NAME = /\.(?:jar|war|zip|tgz|tar|tar\.gz)$/i;
+const ARCHIVE_NAME = /\.(?:jar|war|dp|zip|tgz|tar|tar\.gz)$/i;
 const URL_SCHEME = /^[a-z][a-z\d+.-]+:\/\//i;
 const HEAD_SIZE = 512;
 

@@ -1,14 +1,11 @@
 import { statSync } from 'node:fs';
 import path from 'node:path';
-import { KeelsonError, type BundleContext } from 'keelson';
+import type { BundleContext } from 'keelson';
 import type { Deployer, DeploymentUnit } from 'keelson/api';
-import { readUserText, refusalIn } from '../../../shared/user-files.js';
 import type { Configurations } from '../configurations.js';
-import { digestOf } from '../store.js';
-import { copyProperties, requirePid } from '../values.js';
+import { requirePid } from '../values.js';
 import type { Properties } from './parse.js';
-
-const SUFFIX = /\.(?:(?:cfg\.)?json|cfg|config)$/i;
+import { changesFrom, PACKAGE_ORIGIN, readConfigurationFile, stemOf } from './reading.js';
 
 /** Keeps configurations in step with deployed files. They outlast a shutdown, and go when the file does. */
 export class FileDeployer implements Deployer {
@@ -34,7 +31,7 @@ export class FileDeployer implements Deployer {
   deploy(unit: DeploymentUnit): Promise<void> {
     return this.#inTurn(async () => {
       const file = this.#nameOf(unit);
-      const contents = await this.#read(file);
+      const contents = await readConfigurationFile(this.#context, path.resolve(this.#home, file), file);
       await this.#apply(file, contents);
       this.#contents.set(file, contents);
     });
@@ -69,36 +66,10 @@ export class FileDeployer implements Deployer {
     await this.#tail;
   }
 
-  async #read(file: string): Promise<ReadonlyMap<string, Properties>> {
-    const refuse = refusalIn(file, 'CONFIGURATION_INVALID');
-    const text = await readUserText(path.resolve(this.#home, file), refuse);
-    const { parseJson, parseProperties } = await import('./parse.js');
-    const variables = (name: string): string | undefined => {
-      if (!name.startsWith('env:')) return this.#context.getProperty(name);
-      return Object.hasOwn(process.env, name.slice(4)) ? process.env[name.slice(4)] : undefined;
-    };
-    if (/\.json$/i.test(file)) return parseJson(text, stemOf(file), variables, refuse);
-    return new Map([[stemOf(file), parseProperties(text, /\.config$/i.test(file), variables, refuse)]]);
-  }
-
-  /** Everything is checked before anything changes. */
   async #apply(file: string, contents: ReadonlyMap<string, Properties>): Promise<void> {
     const configurations = this.#configurations;
     const wanted = new Map([...contents].map(([name, properties]) => [this.#pidOf(name, file), properties]));
-    const changes = [...wanted].flatMap(([pid, given]) => {
-      const properties = copyProperties(pid, given);
-      const digest = digestOf(Object.entries(properties).sort(([left], [right]) => (left < right ? -1 : 1)));
-      const before = configurations.get(pid)?.origin;
-      if (before?.file === file && before.digest === digest) return [];
-      if (before && before.file !== file && !this.#isGone(before.file)) {
-        throw new KeelsonError(
-          'CONFIGURATION_CONFLICT',
-          `${file} is not used: the configuration ${pid} comes from ${before.file}. Delete one and save the other again.`,
-        );
-      }
-      configurations.check(pid, properties, file);
-      return { pid, properties, origin: { file, digest } };
-    });
+    const changes = changesFrom(configurations, file, wanted, (other) => this.#isGone(other));
     for (const { pid, properties, origin } of changes)
       await configurations.update(pid, properties, { origin });
     for (const pid of configurations.pidsOfFile(file)) if (!wanted.has(pid)) await configurations.delete(pid);
@@ -124,6 +95,7 @@ export class FileDeployer implements Deployer {
   }
 
   #isGone(file: string): boolean {
+    if (file.startsWith(PACKAGE_ORIGIN)) return false;
     try {
       return !statSync(path.resolve(this.#home, file), { throwIfNoEntry: false });
     } catch {
@@ -137,9 +109,4 @@ export class FileDeployer implements Deployer {
     this.#tail = Promise.allSettled([result]);
     return result;
   }
-}
-
-function stemOf(file: string): string {
-  // macOS may hand out a name decomposed.
-  return path.basename(file).replace(SUFFIX, '').normalize();
 }
