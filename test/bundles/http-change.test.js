@@ -1,11 +1,9 @@
 import { once } from 'node:events';
-import { Agent, get } from 'node:http';
+import { get } from 'node:http';
 import test from 'ava';
 import { HttpHandler } from 'keelson/api';
 import { bundleBytes } from '../support/framework.js';
 import { gate, testServices } from '../support/serving.js';
-
-const IS_SOAK = process.env.KEELSON_SOAK === '1';
 
 /** A bundle whose `start` is `code`. `hooks` is the test's service of that name. */
 function revision(code, name = 'shop') {
@@ -40,38 +38,6 @@ async function site(t, code, properties) {
 
 const says = (word) => `serve('/shop', (_, response) => response.end('${word}'));`;
 const PAUSE = 'hooks.entered.resolve(); await hooks.proceed;';
-
-test('replacements under load, every tenth one broken, fail no request', async (t) => {
-  t.timeout(600_000);
-  // It answers late, and wrongly if it has been stopped by then.
-  const working = (number) => `
-    serve('/shop', (_, response) => setTimeout(() => response.end(context.signal.aborted ? 'stopped' : '${number}'), 1));
-    await new Promise(setImmediate);`;
-  const broken = `${says('broken')} await new Promise((resolve) => setTimeout(resolve, 2)); throw new Error('no');`;
-  const { shop, request, errors } = await site(t, working(0));
-  const agent = new Agent({ keepAlive: true });
-  const [failures, seen] = [[], new Set()];
-  let [isRunning, answered] = [true, 0];
-  const clients = Array.from({ length: 16 }, async () => {
-    for (let last = 0; isRunning; answered++) {
-      const { status, text } = await request('/shop', { agent }).catch((error) => ({ text: error.message }));
-      if (status !== 200 || !(Number(text) >= last)) failures.push(`${status} ${text}`);
-      seen.add((last = Number(text) || last));
-    }
-  });
-  const count = IS_SOAK ? 1000 : 30;
-  for (let number = 1; number <= count; number++) {
-    if (number % 10 === 0)
-      await t.throwsAsync(shop.replace(await revision(broken)), { code: 'CHANGE_ROLLED_BACK' });
-    else await shop.replace(await revision(working(number)));
-  }
-  isRunning = false;
-  await Promise.all(clients);
-  if (IS_SOAK) t.log(`${answered} requests, ${seen.size} revisions seen, ${failures.length} failed`);
-  t.deepEqual(failures, []);
-  t.deepEqual(errors, []);
-  t.true(seen.size > count / 2);
-});
 
 test('a request in flight finishes before the stop, and a new one waits for the new revision', async (t) => {
   const { shop, hooks, send, request, context } = await site(

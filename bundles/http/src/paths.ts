@@ -1,13 +1,14 @@
 import { KeelsonError } from 'keelson';
 
-const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i;
+/** A `.` or `..` segment, a backslash, or a fragment's mark. */
+const AMBIGUOUS = /[#\\]|\/(?:\.|%2e){1,2}(?:\/|$)/i;
 const ORIGIN = /^https?:\/\/[^/?#]*\/?/i;
 
 /** The segments of a path that something is registered at. A final `/` or `/*` changes nothing. */
 export function segmentsOf(path: unknown): string[] {
-  if (typeof path === 'string' && path.startsWith('/') && !DOT_SEGMENT.test(path)) {
+  if (typeof path === 'string' && path.startsWith('/') && !AMBIGUOUS.test(path)) {
     const prefix = path.replace(/\/\*$/, '');
-    if (!/[?#*]/.test(prefix)) return prefix.split('/').filter(Boolean).map(decodeSegment);
+    if (!/[?*]/.test(prefix)) return prefix.split('/').filter(Boolean).map(decodeSegment);
   }
   throw new KeelsonError(
     'HTTP_PATH_INVALID',
@@ -25,8 +26,7 @@ export function originForm(target: string): string {
 export function pathOf(url: string): string | undefined {
   const query = url.indexOf('?');
   const path = query < 0 ? url : url.slice(0, query);
-  const isPlain = path.startsWith('/') && !path.includes('#') && !path.includes('\\');
-  return isPlain && !DOT_SEGMENT.test(path) ? path : undefined;
+  return path.startsWith('/') && !AMBIGUOUS.test(path) ? path : undefined;
 }
 
 export function decodeSegment(segment: string): string {

@@ -5,6 +5,7 @@ import type { ChangeParticipant, HttpRequest, LogService } from 'keelson/api';
 import { replyStatus } from '../../shared/reply.js';
 import { abandon, call, enter, logFailure } from './exchange.js';
 import { Hold } from './holds.js';
+import type { Match } from './path-tree.js';
 import { originForm, pathOf } from './paths.js';
 import { RouteTable, type AnyRoute, type Place, type Plan, type Route } from './routes.js';
 import { Traffic } from './traffic.js';
@@ -83,13 +84,14 @@ export class Router implements ChangeParticipant {
     request.url = request.originalUrl = url;
     response.on('error', this.#onResponseError);
     const { filters, target } = plan;
-    this.#filter(filters, 0, request, response, () => {
-      if (!target) return abandon(response, 404);
-      // A filter took so long that the handler has gone.
-      if (filters.length > 0 && !this.#routes.entries.has(target.entry)) return abandon(response, 503);
-      enter(request, url, target);
-      call(target.entry, request, response, this.#log);
-    });
+    if (filters.length === 0) this.#handle(target, url, request, response);
+    else {
+      this.#filter(filters, 0, request, response, () => {
+        // A filter may take so long that the handler has gone.
+        if (target && !this.#routes.entries.has(target.entry)) abandon(response, 503);
+        else this.#handle(target, url, request, response);
+      });
+    }
     if (!response.writableEnded) this.#traffic.addRequest(request, response, placesOf(plan));
   }
 
@@ -121,6 +123,17 @@ export class Router implements ChangeParticipant {
     });
   }
 
+  #handle(
+    target: Match<Route<'handler'>> | undefined,
+    url: string,
+    request: HttpRequest,
+    response: ServerResponse,
+  ): void {
+    if (!target) return abandon(response, 404);
+    enter(request, url, target);
+    call(target.entry, request, response, this.#log);
+  }
+
   #filter(
     filters: readonly Route<'filter'>[],
     index: number,
@@ -145,7 +158,7 @@ export class Router implements ChangeParticipant {
     const response = new ServerResponse(request);
     response.shouldKeepAlive = false;
     response.assignSocket(socket);
-    return response.on('error', this.#onResponseError).on('finish', () => socket.destroySoon());
+    return response.on('error', this.#onResponseError).on('finish', () => socket.end(() => socket.destroy()));
   }
 
   async #drain(concerns: (place: Place) => boolean, subject: string): Promise<void> {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type Server, type ServerOptions } from 'node:http';
 import { isIPv6, type Socket } from 'node:net';
 import path from 'node:path';
 import { KeelsonError, type BundleContext } from 'keelson';
@@ -24,8 +24,9 @@ export interface RunningServer {
 export async function startServer(context: BundleContext, router: Router): Promise<RunningServer> {
   const host = textProperty(context, SETTINGS.host)?.replace(/^\[(.*)]$/, '$1') ?? '127.0.0.1';
   const wanted = integerProperty(context, SETTINGS.port, 8090, { max: 65_535 });
-  const secure = await createSecureServer(context);
-  const server = secure ?? createServer();
+  const options = { shouldUpgradeCallback: (request: IncomingMessage) => router.takesUpgrade(request) };
+  const secure = await createSecureServer(context, options as ServerOptions);
+  const server = secure ?? createServer(options as ServerOptions);
   const sockets = new Set<Socket>();
   server.on('connection', (socket: Socket) => {
     if (!sockets.has(socket)) sockets.add(socket.once('close', () => sockets.delete(socket)));
@@ -55,8 +56,8 @@ export async function startServer(context: BundleContext, router: Router): Promi
 }
 
 /**
- * The request's head, to be parsed again as a plain one. Some clients offer HTTP/2 with every request, and Node
- * gives all such offers to the `upgrade` listener.
+ * The request's head, to be parsed again as a plain one. Some clients offer HTTP/2 with every request, and a Node
+ * that lacks `shouldUpgradeCallback` gives all such offers to the `upgrade` listener.
  */
 function withoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessage): Buffer {
   const lines = [`${method} ${url} HTTP/${httpVersion}`];
@@ -67,7 +68,10 @@ function withoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessag
   return Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
 }
 
-async function createSecureServer(context: BundleContext): Promise<Server | undefined> {
+async function createSecureServer(
+  context: BundleContext,
+  options: ServerOptions,
+): Promise<Server | undefined> {
   const files = ['cert', 'key', 'pfx', 'ca'].map((name) => textProperty(context, `${TLS}.${name}`));
   if (files.every((file) => file === undefined)) return undefined;
   try {
@@ -77,7 +81,7 @@ async function createSecureServer(context: BundleContext): Promise<Server | unde
       throw new Error('a certificate or its key is missing');
     const passphrase = context.getProperty(`${TLS}.passphrase`);
     const https = await import('node:https');
-    return https.createServer({ cert, key, pfx, passphrase, ca, requestCert: ca !== undefined });
+    return https.createServer({ ...options, cert, key, pfx, passphrase, ca, requestCert: ca !== undefined });
   } catch (cause) {
     throw new KeelsonError(
       'HTTP_TLS_INVALID',
