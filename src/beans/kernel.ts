@@ -96,6 +96,8 @@ export class Kernel {
       watchers: new SetMap(),
       aspects: new Set(),
       below: new SetMap(),
+      publishers: new WeakMap(),
+      publishing: new SetMap(),
       mirrors: options.controller ? undefined : new ServiceMirrors(controller),
     };
     installAll(builtInBeans(this), [], { ...this.#environment({}), owner: undefined }, this.#builtIns);

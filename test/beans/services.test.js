@@ -1,17 +1,29 @@
 import test from 'ava';
 import { createKernel } from 'keelson/kernel';
+import { Controller } from '../../dist/kernel/controller.js';
 import { testFramework } from '../support/framework.js';
 import { importDecorated, part, property, testKernel, xml } from './support.js';
 
 const needs = (attributes = '') => property('value', `<service key="t.Mail" ${attributes}/>`);
 
-async function setUp(t) {
-  const world = await testFramework(t);
-  return { ...world, ...testKernel(t, {}, { context: world.context }) };
+/** A runtime's kernel shares the framework's controller, and any other has to follow service events. */
+function both(title, run) {
+  test(`${title} (separate kernel)`, async (t) => {
+    const { context } = await testFramework(t);
+    await run(t, { context, ...testKernel(t, {}, { context }) });
+  });
+  test(`${title} (shared controller)`, async (t) => {
+    const errors = [];
+    const controller = new Controller({ onError: (error) => errors.push(error) });
+    const { context } = await startFramework({}, controller);
+    t.teardown(() => framework.stop());
+    await run(t, { context, ...testKernel(t, {}, { context, controller }) });
+    t.deepEqual(errors, []);
+  });
 }
 
-test('a bean unwinds when its service goes, and climbs when another comes', async (t) => {
-  const { kernel, context, park, get, log, states } = await setUp(t);
+both('a bean unwinds when its service goes, and climbs when another comes', async (t, world) => {
+  const { kernel, context, park, get, log, states } = world;
   const deployment = await park(part('a', needs()));
   t.throws(() => kernel.validate(), { message: /waits for the service t\.Mail .*None is registered/ });
   const first = context.registerService('t.Mail', { id: 1 });
@@ -28,8 +40,8 @@ test('a bean unwinds when its service goes, and climbs when another comes', asyn
   t.deepEqual(third.reference.usingBundles, []);
 });
 
-test('a filter follows changes of properties', async (t) => {
-  const { kernel, context, park, states } = await setUp(t);
+both('a filter follows changes of properties', async (t, world) => {
+  const { kernel, context, park, states } = world;
   const registration = context.registerService('t.Mail', {}, { speed: 1 });
   await park(part('a', needs('filter="(speed>=${least:2})"')));
   t.throws(() => kernel.validate(), { message: /None that is registered matches the filter/ });
@@ -39,8 +51,8 @@ test('a filter follows changes of properties', async (t) => {
   t.deepEqual(states('a'), ['Instantiated']);
 });
 
-test('an Optional service is taken if it is there, and a Callback one is followed', async (t) => {
-  const { context, deploy, get } = await setUp(t);
+both('an Optional service is taken if it is there, and a Callback one is followed', async (t, world) => {
+  const { context, deploy, get } = world;
   await deploy(part('optional', needs('option="Optional"')) + part('callback', needs('option="Callback"')));
   const seen = () => [get('optional').value, get('callback').value?.id ?? null];
   const first = context.registerService('t.Mail', { id: 1 });
@@ -52,8 +64,8 @@ test('an Optional service is taken if it is there, and a Callback one is followe
   t.deepEqual(seen(), [null, null]);
 });
 
-test('a published bean is a service while it is Installed, and outlasts its users', async (t) => {
-  const { context, deploy, get, log, states } = await setUp(t);
+both('a published bean is a service while it is Installed, and outlasts its users', async (t, world) => {
+  const { context, deploy, get, log, states } = world;
   const publish = `<publish key="t.Mail, t.Queue">${property('service.ranking', 3)}${property('kind', 'smtp')}</publish>`;
   const provider = await deploy(part('mail', publish));
   await deploy(part('user', needs('filter="(kind=smtp)"')));
@@ -66,8 +78,8 @@ test('a published bean is a service while it is Installed, and outlasts its user
   t.deepEqual([context.getServiceReference('t.Mail'), ...states('user')], [undefined, 'Instantiated']);
 });
 
-test('deploy waits for a chain of services, and explains through their publishers', async (t) => {
-  const { deploy, get } = await setUp(t);
+both('deploy waits for a chain of services, and explains through their publishers', async (t, world) => {
+  const { deploy, get } = world;
   const { Mail, User } = await importDecorated(`
     const later = () => new Promise(setImmediate);
     @k.Publish({ key: 't.Mail', properties: { kind: 'smtp' } }) export class Mail { start = later; }
@@ -80,6 +92,20 @@ test('deploy waits for a chain of services, and explains through their publisher
   );
   await deploy([User, Mail]);
   t.is(get('User').mail, get('Mail'));
+});
+
+both('a long chain of published services climbs and unwinds in order', async (t, world) => {
+  const { deploy, log } = world;
+  const links = Array.from({ length: 3000 }, (_, index) => index);
+  const link = (index) =>
+    part(
+      index,
+      `<publish key="k${index}"/>${index > 0 ? property('value', `<service key="k${index - 1}"/>`) : ''}`,
+    );
+  const deployment = await deploy(links.toReversed().map(link).join(''));
+  await deployment.undeploy();
+  const order = (phase) => log.filter((line) => line.endsWith(phase)).map((line) => parseInt(line));
+  t.deepEqual([order('start'), order('stop')], [links, links.toReversed()]);
 });
 
 test("beans come from a bundle's loader, and go when it stops", async (t) => {

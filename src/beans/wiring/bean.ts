@@ -26,6 +26,10 @@ export interface Container {
   readonly aspects: Set<Bean>;
   /** By scope path: the beans in the scopes below it. */
   readonly below: SetMap<string, Bean>;
+  /** The context of the bean that published each service. */
+  readonly publishers: WeakMap<object, Context>;
+  /** By service key: the beans that are in the middle of registering one. */
+  readonly publishing: SetMap<string, Bean>;
   /** Absent if the framework keeps its services in this very controller. */
   readonly mirrors: ServiceMirrors | undefined;
 }

@@ -77,7 +77,10 @@ export function byName(bean: Bean, name: string, need: Need): Dependency {
       const names = Array.from(lookup.names(), (other) =>
         other.startsWith(prefix) ? other.slice(prefix.length) : other,
       );
-      return `No bean has that name.${suggest(name, names)}`;
+      return `No bean has that name.${suggest(
+        name,
+        names.filter((other) => other !== bean.name),
+      )}`;
     },
   };
 }

@@ -1,11 +1,16 @@
 import type { Context, Dependency } from '../../kernel/context.js';
-import type { BundleContext, ServiceProperties, ServiceReference } from '../../model/contract.js';
+import type {
+  BundleContext,
+  ServiceProperties,
+  ServiceReference,
+  ServiceRegistration,
+} from '../../model/contract.js';
 import { messageOf } from '../../model/errors.js';
 import { Filter } from '../../model/filter.js';
 import { kernelKeyOfService } from '../../services/registry.js';
 import { suggest } from '../metadata/source.js';
 import type { BeanState, Located, PublishMetadata, ServiceValue } from '../metadata/types.js';
-import { type Bean, levelOf } from './bean.js';
+import { Bean, levelOf } from './bean.js';
 import { publisherKey } from './keys.js';
 import { located } from './lookups.js';
 import { filterOfKey } from './service-mirror.js';
@@ -35,24 +40,30 @@ function contextsOf({ container }: Bean, key: string, reference: ServiceReferenc
   return found;
 }
 
-/** Needs the best service that matches, and keeps it for as long as it does. */
+/**
+ * Needs the best service that matches, and keeps it for as long as it does. A bean that published it is
+ * held as well, so that the controller orders the two as it would for an injection.
+ */
 export function onService(bean: Bean, value: ServiceValue, whenRequired: BeanState): Dependency {
   const { key } = value;
   const bundleContext = bundleContextOf(bean, value);
   const filter = filterOf(bean, value);
   const fits = ({ target }: Context): boolean =>
-    filter?.matches((target as ServiceReference).properties) ?? true;
+    target instanceof Bean || (filter?.matches((target as ServiceReference).properties) ?? true);
+  const { publishers, publishing } = bean.container;
   const mirror = bean.container.mirrors?.open(bundleContext, key);
   if (mirror) bean.onLeave(levelOf('PreInstall'), mirror.release);
   let held: Context | undefined;
   return {
     whenRequired,
-    keys: [kernelKeyOfService(key)],
+    keys: [kernelKeyOfService(key), publisherKey(key)],
     concerns: (changed) => changed === held || (changed.hasReached() && fits(changed)),
     resolve() {
+      if (publishing.get(key).size > 0) return undefined;
       for (const reference of bundleContext.getServiceReferences(key, filter)) {
         const context = mirror ? mirror.contexts.get(reference) : contextsOf(bean, key, reference)[0];
-        if (context?.hasReached()) return context;
+        const targets = [context, publishers.get(reference) ?? []].flat();
+        if (targets.every((target) => target?.hasReached())) return targets as Context[];
       }
       return value.option === 'optional';
     },
@@ -86,7 +97,7 @@ export function useService(bean: Bean, value: ServiceValue): unknown {
   const reference = link
     ? (bean.held(value)?.target as ServiceReference | undefined)
     : bundleContext.getServiceReferences(value.key, filterOf(bean, value))[0];
-  const service = reference && bundleContext.getService(reference);
+  const service = reference && !(reference instanceof Bean) ? bundleContext.getService(reference) : undefined;
   if (!reference || service === undefined) {
     if (value.option === 'optional' || value.option === 'callback') return null;
     throw bean.mistake(
@@ -135,15 +146,34 @@ export function publish(
   service: unknown,
   properties: ServiceProperties,
 ): void {
-  const registration = bundleContextOf(bean, item).registerService(item.keys, service, properties);
+  const registration = register(bean, item, service, properties);
   const { reference } = registration;
   bean.onLeave(levelOf('Installed'), () => {
     const users = item.keys
       .flatMap((key) => contextsOf(bean, key, reference))
       .flatMap(({ holders }) => Array.from(holders ?? [], ({ context }) => context));
     registration.unregister();
-    // Unregistering waits for nobody, but this bean must not stop while others still use it.
+    // Unregistering waits for nobody, but this bean must not stop while components still use it.
     const slow = users.filter((user) => user.fallTo !== undefined);
     return slow.length > 0 ? bean.container.controller.rested(slow) : undefined;
   });
+}
+
+/** Beans that want one of these keys are asked again only once it is known whose service this is. */
+function register(
+  bean: Bean,
+  item: PublishMetadata,
+  service: unknown,
+  properties: ServiceProperties,
+): ServiceRegistration {
+  const { controller, publishers, publishing } = bean.container;
+  for (const key of item.keys) publishing.add(key, bean);
+  try {
+    const registration = bundleContextOf(bean, item).registerService(item.keys, service, properties);
+    publishers.set(registration.reference, bean.context);
+    return registration;
+  } finally {
+    for (const key of item.keys) publishing.delete(key, bean);
+    for (const key of item.keys) controller.signal(publisherKey(key));
+  }
 }
