@@ -24,6 +24,12 @@ export class BundleFiles {
     return unlessMissing(() => readdirSync(path.join(this.#root, folder)).sort()) ?? [];
   }
 
+  /** The names of the folders in a folder, without links to folders. */
+  folders(folder: string): string[] {
+    const entries = unlessMissing(() => readdirSync(path.join(this.#root, folder), { withFileTypes: true }));
+    return (entries ?? []).flatMap((entry) => (entry.isDirectory() ? entry.name : [])).sort();
+  }
+
   /** A file's bytes, within the limit for descriptors; nothing if there is no such file. */
   read(name: string): Buffer | undefined {
     const file = path.join(this.#root, name);

@@ -1,14 +1,12 @@
 import { unescape } from 'node:querystring';
 import { KeelsonError, codeOf, messageOf } from '../model/errors.js';
-import type { Limits } from '../model/limits.js';
 import { limitError, type Reading } from './errors.js';
 
-const DEFAULT_TIME_MS = 5 * 60 * 1000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Fetches an archive. A user and password in the URL are sent as basic authentication. */
 export async function download(url: URL, reading: Reading): Promise<Buffer> {
-  const { archiveSize, downloadTime = DEFAULT_TIME_MS }: Limits & { downloadTime?: number } = reading.limits;
+  const { archiveSize, downloadTime } = reading.limits;
   const failure = (problem: string): KeelsonError =>
     new KeelsonError('DOWNLOAD_FAILED', `${reading.label} cannot be downloaded: ${problem}`);
   const controller = new AbortController();

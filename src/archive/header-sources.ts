@@ -1,3 +1,4 @@
+import { headersOfDeploymentPackage, isDeploymentPackage } from '../model/deployment-package.js';
 import { describeBundle, type BundleDescription, type HeaderOrigin } from '../model/description.js';
 import { KeelsonError, quote } from '../model/errors.js';
 import { parseManifest, type Headers } from '../model/headers.js';
@@ -21,16 +22,31 @@ type HeaderSource = (files: BundleFiles) => FoundHeaders | undefined | Promise<F
 /** In order of precedence. The first that answers gives all the headers. */
 const HEADER_SOURCES: readonly HeaderSource[] = [fromManifest, fromPackageJson];
 
+/** Only the first that is there is read. */
+const LOADING_DESCRIPTORS = ['jboss-classloading.xml', 'jboss-web.xml'].flatMap((name) => [
+  `META-INF/${name}`,
+  `WEB-INF/${name}`,
+]);
+
 export async function describeFiles(files: BundleFiles, survey: Survey): Promise<BundleDescription> {
   if (survey.hasJavaClasses && !survey.hasScripts && !files.has(PACKAGE_JSON)) throw javaError(files);
+  let description = await describeHeaders(files);
+  const descriptor = LOADING_DESCRIPTORS.find((name) => files.has(name));
+  if (descriptor) {
+    const { describeWithDomain } = await import('./domains/describe.js');
+    description = describeWithDomain(files, descriptor, description);
+  }
+  if (survey.hasJavaClasses && (!description || needsJava(description, files))) throw javaError(files);
+  if (!description) throw noHeadersError(files);
+  return description;
+}
+
+async function describeHeaders(files: BundleFiles): Promise<BundleDescription | undefined> {
   for (const source of HEADER_SOURCES) {
     const found = await source(files);
-    if (!found) continue;
-    const description = describeBundle(found.headers, found.origin);
-    if (survey.hasJavaClasses && needsJava(description, files)) throw javaError(files);
-    return description;
+    if (found) return describeBundle(found.headers, found.origin);
   }
-  throw survey.hasJavaClasses ? javaError(files) : noHeadersError(files);
+  return undefined;
 }
 
 function fromManifest(files: BundleFiles): FoundHeaders | undefined {
@@ -38,6 +54,8 @@ function fromManifest(files: BundleFiles): FoundHeaders | undefined {
   if (!bytes) return undefined;
   const label = `${MANIFEST} in ${files.label}`;
   const { headers, lines } = parseManifest(bytes, label);
+  if (isDeploymentPackage({ headers }))
+    return { headers: headersOfDeploymentPackage(headers, label), origin: { label, lines } };
   if (Object.hasOwn(headers, SYMBOLIC_NAME)) return { headers, origin: { label, lines } };
   const misspelt = closestName(SYMBOLIC_NAME, Object.keys(headers));
   if (misspelt === undefined) return undefined;

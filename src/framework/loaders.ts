@@ -3,6 +3,7 @@ import type { Loader } from '../loader/loader.js';
 import type { LoaderWiring, PackageProvider, PackageSource } from '../loader/wiring.js';
 import { BUNDLE_NAMESPACE, PACKAGE_NAMESPACE } from '../model/capabilities.js';
 import { splitList } from '../model/clauses.js';
+import { keepsOwn } from '../model/domain.js';
 import type { KeelsonError } from '../model/errors.js';
 import type { Offer, Wire } from '../resolver/wiring.js';
 import type { Ledger } from './leftovers.js';
@@ -27,6 +28,8 @@ export interface ProvidedPackage extends PackageSource {
 
 // Long enough for start-up to be over: V8's cache is the better the more of the code has run.
 const CACHE_DELAY = 2000;
+
+const isBundleWire = ({ capability }: Wire<Revision>): boolean => capability.namespace === BUNDLE_NAMESPACE;
 
 /** Makes each resolved revision's loader from its wiring. */
 export class Loaders {
@@ -72,9 +75,12 @@ export class Loaders {
   wiringOf(revision: Revision): LoaderWiring {
     const { resolver } = this.#wirings;
     const { wires, fragments } = resolver.wiringOf(revision)!;
+    const { domain } = revision.description;
     const parts = [revision, ...fragments];
     const imports = this.#importsOf(wires);
-    const requiresBundles = wires.some(({ capability }) => capability.namespace === BUNDLE_NAMESPACE);
+    const splits = this.#splitImportsOf(wires);
+    for (const name of splits.keys()) imports.delete(name);
+    const requiresBundles = wires.some(isBundleWire);
     const isDynamic = parts.some(({ description }) => description.dynamicImports.length > 0);
     const offered = (name: string, isOwn: boolean): PackageSource[] =>
       resolver
@@ -87,8 +93,9 @@ export class Loaders {
       roots: parts.map(({ stored }) => stored?.root ?? this.#options.systemRoot()),
       // The system bundle's own packages are the host's.
       imported: (name) => (revision.stored ? imports.get(name) : offered(name, true)[0]),
-      required: (name) => (requiresBundles ? offered(name, false) : []),
+      required: (name) => splits.get(name) ?? (requiresBundles ? offered(name, false) : []),
       exported: (name) => offered(name, true)[0],
+      hidesOwn: (name) => splits.has(name) || (domain !== undefined && !keepsOwn(domain, name)),
       dynamic: (name) => {
         if (!isDynamic) return undefined;
         this.#wirings.commit(resolver.resolveDynamic(revision, name)?.wirings ?? []);
@@ -128,6 +135,23 @@ export class Loaders {
       imports.set(requirement.directives.alias ? requirement.name! : capability.name, this.#source(wire));
     }
     return imports;
+  }
+
+  /** An exporter that has parts of a package through Require-Bundle hands on all the parts. */
+  #splitImportsOf(wires: readonly Wire<Revision>[]): Map<string, PackageSource[]> {
+    const { resolver } = this.#wirings;
+    const splits = new Map<string, PackageSource[]>();
+    for (const { capability, requirement, provider } of wires) {
+      if (capability.namespace !== PACKAGE_NAMESPACE) continue;
+      if (!resolver.wiringOf(provider)?.wires.some(isBundleWire)) continue;
+      const parts = resolver.packageOffers(provider, capability.name);
+      if (parts.some((part) => part.provider !== provider))
+        splits.set(
+          requirement.name!,
+          parts.map((part) => this.#source(part)),
+        );
+    }
+    return splits;
   }
 
   #source({

@@ -1,7 +1,9 @@
 import type { Loader } from '../loader/loader.js';
+import { isPackageName, packageNameOf } from '../loader/specifiers.js';
 import type { Bundle } from '../model/contract.js';
 import { KeelsonError } from '../model/errors.js';
 import { operate, requireInstalled, requireRunning, type Core } from './core.js';
+import { domainReason } from './domain-reasons.js';
 import { unresolvedError } from './explain.js';
 import type { ProvidedPackage } from './loaders.js';
 import type { BundleRecord } from './records.js';
@@ -65,11 +67,14 @@ export function originOf(core: Core, record: BundleRecord, specifier: string): P
       own: 'its own files, because no import or required bundle comes before them',
       dynamic: `${from}, because it has no copy of its own and imports ${source?.name} dynamically`,
     }[via];
+    const wiring = core.wirings.resolver.wiringOf(record.revision)!;
+    const isBare = !isHosts && isPackageName(packageNameOf(specifier));
+    const byDomain = isBare ? domainReason(wiring, packageNameOf(specifier), via === 'own') : undefined;
     return {
       via,
       file,
       provider: revision.record.bundle,
-      text: `${record.label} gets ${specifier} from ${reason}.`,
+      text: `${record.label} gets ${specifier} from ${byDomain ?? reason}.`,
     };
   });
 }

@@ -199,16 +199,19 @@ export class Lookup {
       }
     }
 
-    const exported = wiring.exported(name);
+    const isHidden = wiring.hidesOwn?.(name) === true;
+    const exported = isHidden ? undefined : wiring.exported(name);
     const own = exported
       ? files.findExported(exported, specifier, mode)
-      : files.findPrivate(from, specifier, mode);
+      : !isHidden && files.findPrivate(from, specifier, mode);
     if (own) return this.#own(own, name);
     if (refusal) throw refusal;
     if (exported) throw notFound(mode, `The bundle exports ${name}, but ${missingFile(exported, specifier)}`);
 
     const dynamic = wiring.dynamic(name);
     if (dynamic) return this.#findWired(dynamic, 'dynamic', specifier, mode);
+    if (isHidden)
+      throw notFound(mode, `Its loading descriptor filters out any copy of its own. ${wiring.advise(name)}`);
     const embedded = files.tree.installed(from, name).find((folder) => files.tree.isFolder(folder));
     throw notFound(mode, embedded ? `The package in ${embedded} has no such file.` : wiring.advise(name));
   }

@@ -31,6 +31,8 @@ export interface LoaderWiring {
   required(packageName: string): readonly PackageSource[];
   /** The bundle's own export of that name. Its `include` and `exclude` do not apply to itself. */
   exported(packageName: string): PackageSource | undefined;
+  /** Whether its loading domain filters out the bundle's own copy of a package. */
+  readonly hidesOwn?: (packageName: string) => boolean;
   /** From `DynamicImport-Package`; may add a wire. */
   dynamic(packageName: string): PackageSource | undefined;
   /** Sentences to append to the error for a package that is not found. */

@@ -1,4 +1,5 @@
 import type { Attributes } from './attributes.js';
+import type { DomainPolicy } from './domain.js';
 import { requiredEqualities } from './filter-syntax.js';
 import { compares, ownValue, type Filter } from './filter.js';
 import type { VersionRange } from './version-range.js';
@@ -45,6 +46,8 @@ export interface Requirement {
   readonly optional: boolean;
   /** Wired to every match rather than to one. */
   readonly multiple: boolean;
+  /** The loading domain that it looks from, if its bundle declares one. */
+  readonly domain?: DomainPolicy;
 }
 
 /** The first reason why a capability of the right namespace and name does not match. */

@@ -1,13 +1,16 @@
-import { typedAttributes } from './attributes.js';
+import { attributeText, typedAttributes } from './attributes.js';
 import {
   BUNDLE_NAMESPACE,
   HOST_NAMESPACE,
   IDENTITY_NAMESPACE,
+  PACKAGE_NAMESPACE,
   type Capability,
   type Requirement,
 } from './capabilities.js';
-import { headerError, parseClauses, splitList, type Clause } from './clauses.js';
+import { headerError, parseClauses, quoteValue, splitList, type Clause } from './clauses.js';
+import { DEFAULT_DOMAIN, DOMAIN_NAMESPACE, domainPolicyOf, type DomainPolicy } from './domain.js';
 import { KeelsonError, quote } from './errors.js';
+import { escapeFilterValue } from './filter-syntax.js';
 import type { Headers } from './headers.js';
 import { Version } from './version.js';
 import {
@@ -36,6 +39,7 @@ export interface BundleDescription extends Identity {
   readonly lazy?: LazyPolicy;
   /** Its timers and process listeners are not taken away. */
   readonly keepsLeftovers?: boolean;
+  readonly domain?: DomainPolicy;
 }
 
 /** The packages whose first use starts a lazy bundle; without `include`, all but the excluded. */
@@ -74,14 +78,16 @@ export function describeBundle(headers: Headers, origin?: HeaderOrigin): BundleD
   const identity = { symbolicName, version };
   const host = readClauses('Fragment-Host', hostRequirements);
   const fragment = host.length > 0;
+  const domain = readClauses('Keelson-Domain', ([clause]) => clause && domainPolicyOf(clause));
 
-  return {
+  const description = {
     ...identity,
     headers: Object.freeze({ ...headers }),
     capabilities: [
       ...read('Bundle-SymbolicName', () => identityCapabilities(nameClause, identity, fragment)),
       ...readClauses('Export-Package', (clauses) => clauses.flatMap((clause) => exportsOf(clause, identity))),
       ...readClauses('Provide-Capability', (clauses) => clauses.flatMap(genericCapabilitiesOf)),
+      ...readClauses('Keelson-Module', (clauses) => clauses.map(moduleCapability)),
     ],
     requirements: [
       ...host,
@@ -105,6 +111,7 @@ export function describeBundle(headers: Headers, origin?: HeaderOrigin): BundleD
     lazy: readClauses('Bundle-ActivationPolicy', lazyPolicy),
     keepsLeftovers: read('Keelson-Leftovers', keepsLeftovers),
   };
+  return domain ? inDomain(description, domain) : description;
 }
 
 /** `shop.cart 2.0.0` */
@@ -154,6 +161,51 @@ function identityCapabilities(clause: Clause, identity: Identity, fragment: bool
       ),
     ),
   ];
+}
+
+/** One more name under which the bundle can be required. */
+function moduleCapability(clause: Clause): Capability {
+  const name = checkName(clause.names[0]!, 'module name');
+  const version = Version.parse(attributeText(clause, 'version') ?? '0');
+  return capabilityOf(
+    BUNDLE_NAMESPACE,
+    clause,
+    { [BUNDLE_NAMESPACE]: name, 'bundle-version': version },
+    version,
+  );
+}
+
+/** A domain exists while it has a member, and its members wait for their parent domain. */
+function inDomain(description: BundleDescription, domain: DomainPolicy): BundleDescription {
+  const clause = (parameter: string): Clause => parseClauses(`${DOMAIN_NAMESPACE};${parameter}`)[0]!;
+  const { name, parent = DEFAULT_DOMAIN } = domain;
+  const filter = `(${DOMAIN_NAMESPACE}=${escapeFilterValue(parent)})`;
+  const scoped = (requirement: Requirement): Requirement =>
+    [PACKAGE_NAMESPACE, BUNDLE_NAMESPACE].includes(requirement.namespace)
+      ? {
+          ...requirement,
+          domain,
+          named: [...requirement.named, ...(seesUnlisted(requirement) ? ['unlisted'] : [])],
+        }
+      : requirement;
+  return {
+    ...description,
+    domain,
+    capabilities: [
+      ...description.capabilities,
+      ...genericCapabilitiesOf(clause(`${DOMAIN_NAMESPACE}=${quoteValue(name)}`)),
+    ],
+    requirements: [
+      ...description.requirements.map(scoped),
+      ...(parent === DEFAULT_DOMAIN ? [] : genericRequirementsOf(clause(`filter:=${quoteValue(filter)}`))),
+    ],
+    dynamicImports: description.dynamicImports.map(scoped),
+  };
+}
+
+/** The exports that a descriptor does not list still come with their domain or their module. */
+function seesUnlisted({ directives, attributes }: Requirement): boolean {
+  return directives.from !== undefined || 'bundle-symbolic-name' in attributes;
 }
 
 function distinct(requirements: Requirement[]): Requirement[] {

@@ -15,9 +15,13 @@ export interface Identity {
 const NAME = /^(?:@[\p{L}\p{M}\p{N}_$~.-]+\/)?[\p{L}\p{M}\p{N}_$~-][\p{L}\p{M}\p{N}_$~.-]*$/u;
 const PACKAGE_RANGE_KEYS = ['version', 'specification-version', 'bundle-version'];
 
+export function isValidName(name: string): boolean {
+  return NAME.test(name);
+}
+
 /** Names are dotted (`com.acme.api`) or npm's (`zod`, `@acme/api`). */
 export function checkName(name: string, what: string): string {
-  if (NAME.test(name)) return name;
+  if (isValidName(name)) return name;
   throw headerError(`${quote(name)} is not a valid ${what}. Write one like com.acme.api, zod or @acme/api.`);
 }
 
