@@ -1,6 +1,26 @@
+import type { ServerResponse, IncomingMessage } from 'node:http';
 import type { Explanation } from '../framework/explain.js';
-import type { BundleState } from '../model/contract.js';
 import { defineService } from '../model/service-key.js';
+import type {
+  AdministrationEvent,
+  AuditRecord,
+  BundleDetails,
+  BundleRow,
+  BundleSummary,
+  ConfigurationRow,
+  GraphOptions,
+  JobRow,
+  MBeanDetails,
+  MemorySample,
+  PartRow,
+  RuntimeStatus,
+  ServiceRow,
+  UserRow,
+  WiringGraph,
+} from './administration-data.js';
+import type { LogEntry, LogLevel } from './log/entry.js';
+
+export type * from './administration-data.js';
 
 export const Administration = defineService<Administration>('keelson.Administration');
 
@@ -9,13 +29,6 @@ export type BundleSelector = number | string;
 
 /** An absolute path or a URL that the runtime reads, or an archive with the location that it is to have. */
 export type InstallSource = string | { readonly location: string; readonly bytes: Uint8Array };
-
-export interface BundleSummary {
-  readonly id: number;
-  readonly symbolicName: string;
-  readonly version: string;
-  readonly state: BundleState;
-}
 
 export interface InstallResult {
   readonly source: string;
@@ -29,6 +42,36 @@ export interface InstallResult {
 export interface ReplaceResult {
   readonly bundle: BundleSummary;
   readonly restarted: readonly BundleSummary[];
+}
+
+export interface UploadOptions {
+  /** Only says what would happen. */
+  readonly dryRun?: boolean | undefined;
+  /** Installs beside the bundles of the same name, instead of replacing one. */
+  readonly parallel?: boolean | undefined;
+  /** The bundle that the one archive replaces, whatever their names. */
+  readonly replace?: BundleSelector | undefined;
+  /** Whether new bundles are started. Default: true. */
+  readonly start?: boolean | undefined;
+  readonly startLevel?: number | undefined;
+}
+
+export interface UploadResult {
+  readonly archives: readonly (InstallResult & {
+    readonly symbolicName: string;
+    readonly version: string;
+    /** As it was before. */
+    readonly replaces?: BundleSummary | undefined;
+  })[];
+  readonly restarted: readonly BundleSummary[];
+}
+
+export interface LogQuery {
+  /** The least severe level to give. */
+  readonly level?: LogLevel | undefined;
+  readonly bundle?: BundleSelector | undefined;
+  /** Only the newest so many. */
+  readonly limit?: number | undefined;
 }
 
 /** What operators do to a runtime. Arguments and results are plain data, so that it can be called from afar. */
@@ -53,4 +96,95 @@ export interface Administration {
     options?: { dryRun?: boolean },
   ): Promise<ReplaceResult>;
   rollback(bundle: BundleSelector): Promise<BundleSummary>;
+  /** Installs archives, or replaces the bundles of their names. With a replacement among them, all or nothing. */
+  upload(
+    archives: readonly { name: string; bytes: Uint8Array }[],
+    options?: UploadOptions,
+  ): Promise<UploadResult>;
+  /** Rewires these, by default those with a retired revision. Gives the running bundles that it touched. */
+  refresh(bundles?: readonly BundleSelector[]): Promise<BundleSummary[]>;
+  /** Resolves these, by default all. Gives those that cannot be. */
+  resolve(bundles?: readonly BundleSelector[]): Promise<BundleSummary[]>;
+  /** Of a bundle, or without one, of the framework. */
+  setStartLevel(level: number, bundle?: BundleSelector): Promise<void>;
+  /** Answers first, and then stops the runtime. */
+  shutdown(): Promise<{ pid: number }>;
+
+  status(): Promise<RuntimeStatus>;
+  bundles(): Promise<BundleRow[]>;
+  bundle(bundle: BundleSelector): Promise<BundleDetails>;
+  graph(options?: GraphOptions): Promise<WiringGraph>;
+  /** `filter` is an LDAP filter, or else text to find in a service's types or its bundle's name. */
+  services(filter?: string): Promise<ServiceRow[]>;
+  components(): Promise<PartRow[]>;
+  beans(): Promise<PartRow[]>;
+  deployments(): Promise<PartRow[]>;
+  /** The last hour, oldest first, and this moment. */
+  memory(): Promise<MemorySample[]>;
+  /** Oldest first. */
+  logs(query?: LogQuery): Promise<LogEntry[]>;
+  /** Newest first. */
+  audit(limit?: number): Promise<AuditRecord[]>;
+
+  /** Those that are stored, and those that only have a schema. */
+  configurations(): Promise<ConfigurationRow[]>;
+  configuration(pid: string): Promise<ConfigurationRow>;
+  /** Sets these properties, removes those given as `null`, and keeps the others. */
+  configure(pid: string, changes: Readonly<Record<string, unknown>>): Promise<ConfigurationRow>;
+  /** What `configure` would refuse. */
+  checkConfiguration(
+    pid: string,
+    changes: Readonly<Record<string, unknown>>,
+  ): Promise<{ field: string; message: string }[]>;
+  deleteConfiguration(pid: string): Promise<void>;
+
+  jobs(): Promise<JobRow[]>;
+  /** False if the run would overlap another. */
+  runJob(job: number | string): Promise<boolean>;
+  mbeans(pattern?: string): Promise<string[]>;
+  mbean(name: string): Promise<MBeanDetails>;
+  setAttribute(name: string, attribute: string, value: unknown): Promise<void>;
+  invoke(name: string, operation: string, args?: readonly unknown[]): Promise<unknown>;
+
+  users(): Promise<UserRow[]>;
+  /** Creates the user if need be. The last administrator cannot lose that access, nor be removed. */
+  saveUser(
+    name: string,
+    changes: { password?: string | undefined; access?: UserRow['access'] | undefined },
+  ): Promise<UserRow>;
+  removeUser(name: string): Promise<void>;
+  /** A URL that logs a user, by default `admin`, in to the console once. */
+  consoleLink(user?: string): Promise<string>;
+
+  /** The shell commands that bundles contribute. */
+  commands(): Promise<{ scope: string; name: string; bundle: BundleSummary }[]>;
+  /** `command` is `name` or `scope:name`. Gives what it returned, as plain data. */
+  execute(command: string, args?: readonly string[]): Promise<unknown>;
+}
+
+/** Who asks for an operation from outside. */
+export interface Caller {
+  readonly name: string;
+  /** Its address. */
+  readonly client: string;
+  /** Asked at each operation, and while an event stream lasts. */
+  hasRole(role: string): boolean;
+}
+
+/** The way in for callers from outside: it checks their roles, and keeps the audit log. */
+export const AdministrationGateway = defineService<AdministrationGateway>('keelson.AdministrationGateway');
+
+export interface AdministrationGateway {
+  /** The most bytes that a request may upload. */
+  readonly uploadLimit: number;
+  /** The administration, as far as this caller may use it. */
+  as(caller: Caller): Administration;
+  /** Does a change that is no operation of the administration, for an administrator, and audits it. */
+  change<T>(caller: Caller, operation: string, subject: string, work: () => T | Promise<T>): Promise<T>;
+  /** Answers a request for `/<operation>` or `/events`, from a caller who has logged in. */
+  serve(caller: Caller, request: IncomingMessage, response: ServerResponse): Promise<void>;
+  /** The HTTP status for what an operation threw. */
+  statusOf(error: unknown): number;
+  /** Changes are told at most ten times a second. Returns its undo. */
+  watch(listener: (event: AdministrationEvent) => void): () => void;
 }

@@ -1,28 +1,9 @@
 import type { Command } from 'commander';
-import type { Administration, BundleSummary } from '../api/administration.js';
-import { absoluteSource } from '../runtime/sources.js';
-import { connect } from './client.js';
-import { homeOf, homeOption } from './home.js';
-import { print, printError, printJson, table } from './output.js';
+import type { BundleSummary } from '../api/administration.js';
+import { add, label } from './operation.js';
+import { table } from './output.js';
+import { sourceFor } from './sources.js';
 
-interface Options {
-  readonly home?: string;
-  readonly json?: boolean;
-  readonly dryRun?: boolean;
-}
-
-interface Operation<T> {
-  readonly usage: string;
-  readonly summary: string;
-  readonly example: string;
-  call(runtime: Administration, words: string[], options: Options): Promise<T>;
-  describe(result: T, options: Options): string;
-  /** The parts that failed, of an operation that can succeed in part. */
-  failures?(result: T): string[];
-}
-
-const label = ({ symbolicName, version, id }: BundleSummary): string =>
-  `${symbolicName} ${version} (bundle ${id})`;
 const stateLine = (bundle: BundleSummary): string => `${label(bundle)} is ${bundle.state.toLowerCase()}.`;
 
 const STATE_CHANGES = {
@@ -56,7 +37,8 @@ export function addBundleCommands(program: Command): void {
     usage: 'install <source...>',
     summary: 'install and start archives, folders or URLs',
     example: 'install cart.jar api.tgz',
-    call: (runtime, sources) => runtime.install(sources.map((source) => absoluteSource(source))),
+    doing: 'Installing',
+    call: (runtime, sources, options) => runtime.install(sources.map((source) => sourceFor(source, options))),
     describe: (results) =>
       results
         .flatMap(({ bundle, waiting }) => {
@@ -72,8 +54,13 @@ export function addBundleCommands(program: Command): void {
     usage: 'update <bundle> <source>',
     summary: 'replace a bundle: its importers follow, or all is rolled back',
     example: 'update shop.cart cart-2.jar',
-    call: (runtime, [bundle, source], { dryRun }) =>
-      runtime.update(bundle!, absoluteSource(source!), { dryRun }),
+    doing: 'Updating',
+    call(runtime, [bundle, word], options) {
+      const source = sourceFor(word!, options);
+      return runtime.update(bundle!, typeof source === 'string' ? source : source.bytes, {
+        dryRun: options.dryRun,
+      });
+    },
     describe({ bundle, restarted }, { dryRun }) {
       const names = restarted.map(label).join(', ') || 'nothing';
       return dryRun
@@ -91,6 +78,14 @@ export function addBundleCommands(program: Command): void {
     });
   }
   add(program, {
+    usage: 'refresh [bundle...]',
+    summary: 'rewire bundles; by default, those whose old revision is still in use',
+    example: 'refresh shop.cart',
+    doing: 'Refreshing',
+    call: (runtime, bundles) => runtime.refresh(bundles.length > 0 ? bundles : undefined),
+    describe: (restarted) => `The refresh restarted ${restarted.map(label).join(', ') || 'nothing'}.`,
+  });
+  add(program, {
     usage: 'which <bundle> <specifier>',
     summary: 'say which copy of a module a bundle gets, and why',
     example: 'which shop.cart zod',
@@ -101,26 +96,8 @@ export function addBundleCommands(program: Command): void {
     usage: 'leaks',
     summary: 'list old revisions that are still in memory',
     example: 'leaks',
+    doing: 'Collecting garbage',
     call: (runtime) => runtime.leaks(),
     describe: (leaks) => leaks.map(({ text }) => text).join('\n') || 'No old revision is in memory.',
-  });
-}
-
-function add<T>(program: Command, operation: Operation<T>): Command {
-  const command = program
-    .command(operation.usage)
-    .description(operation.summary)
-    .addOption(homeOption())
-    .option('--json', 'print the result as JSON')
-    .addHelpText('after', `\nExample:\n  keelson ${operation.example}`);
-  return command.action(async () => {
-    const options = command.opts<Options>();
-    const result = await operation.call(connect(homeOf(options)), command.args, options);
-    const text = options.json ? printJson(result) : operation.describe(result, options);
-    if (text) print(text);
-    for (const failure of operation.failures?.(result) ?? []) {
-      printError(failure);
-      process.exitCode = 1;
-    }
   });
 }

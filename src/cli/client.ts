@@ -1,75 +1,88 @@
-import { readFileSync } from 'node:fs';
-import { request, type IncomingMessage } from 'node:http';
-import type { Administration } from '../api/administration.js';
-import { codeOf, KeelsonError, messageOf } from '../model/errors.js';
-import { controlFile, type ControlAddress } from '../runtime/control/address.js';
+import type { IncomingMessage } from 'node:http';
+import type { Administration, AdministrationEvent } from '../api/administration.js';
+import { KeelsonError } from '../model/errors.js';
+import { encodeArguments } from '../runtime/control/wire.js';
+import type { Endpoint } from './endpoints.js';
 
 interface Answer {
   readonly result?: unknown;
   readonly error?: { readonly code: string; readonly message: string };
 }
 
-/** The administration of the runtime that runs in `home`. */
-export function connect(home: string): Administration {
-  return new Proxy({} as Administration, {
+/** A running runtime, near or far. */
+export interface Connection {
+  readonly runtime: Administration;
+  /** Resolves once it is listening. The events end when the runtime does, or `signal` aborts. */
+  events(signal?: AbortSignal): Promise<AsyncIterable<AdministrationEvent>>;
+}
+
+export function connect(endpoint: Endpoint): Connection {
+  const runtime = new Proxy({} as Administration, {
     get:
       (_, method: string) =>
-      (...parameters: unknown[]) =>
-        call(home, method, parameters),
+      async (...parameters: unknown[]) =>
+        resultOf(endpoint, await send(endpoint, method, encodeArguments(parameters))),
+  });
+  return {
+    runtime,
+    async events(signal) {
+      const response = await send(endpoint, 'events', undefined, signal);
+      if (response.headers['content-type'] === 'text/event-stream') return eventsIn(response);
+      await resultOf(endpoint, response);
+      throw endpoint.foreign(response, '');
+    },
+  };
+}
+
+async function send(
+  endpoint: Endpoint,
+  name: string,
+  body?: string,
+  signal?: AbortSignal,
+): Promise<IncomingMessage> {
+  const { base, authorization } = await endpoint.open();
+  const { request } = await (base.startsWith('https:') ? import('node:https') : import('node:http'));
+  const isStream = body === undefined;
+  const headers = {
+    authorization,
+    ...(isStream ? { accept: 'text/event-stream' } : { 'content-type': 'application/json' }),
+  };
+  return new Promise((resolve, reject) => {
+    request(`${base}/${name}`, { method: isStream ? 'GET' : 'POST', headers, agent: false, signal }, resolve)
+      .on('error', (cause) => reject(endpoint.unreachable(cause)))
+      .end(body);
   });
 }
 
-async function call(home: string, method: string, parameters: readonly unknown[]): Promise<unknown> {
-  const { port, token } = addressOf(home);
-  let answer: Answer;
+async function resultOf(endpoint: Endpoint, response: IncomingMessage): Promise<unknown> {
+  const chunks = await response.toArray().catch((cause: unknown) => {
+    throw endpoint.unreachable(cause);
+  });
+  const text = Buffer.concat(chunks as Buffer[]).toString();
+  let answer: Answer | null;
   try {
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      const headers = { authorization: `Bearer ${token}` };
-      request({ host: '127.0.0.1', port, method: 'POST', path: `/${method}`, headers, agent: false }, resolve)
-        .on('error', reject)
-        .end(JSON.stringify(parameters));
-    });
-    answer = JSON.parse(Buffer.concat((await response.toArray()) as Buffer[]).toString()) as Answer;
-  } catch (cause) {
-    if (codeOf(cause) === 'ECONNREFUSED' || cause instanceof SyntaxError) throw notRunning(home);
-    throw new KeelsonError(
-      'RUNTIME_UNREACHABLE',
-      `The runtime in ${home} did not answer: ${messageOf(cause)}`,
-      { cause },
-    );
+    answer = JSON.parse(text) as Answer | null;
+  } catch {
+    throw endpoint.foreign(response, text);
   }
-  if (answer.error) throw new KeelsonError(answer.error.code, answer.error.message);
+  if (typeof answer?.error?.message === 'string')
+    throw new KeelsonError(answer.error.code, answer.error.message);
+  if (response.statusCode !== 200 || !answer || !Object.hasOwn(answer, 'result'))
+    throw endpoint.foreign(response, text);
   return answer.result;
 }
 
-function addressOf(home: string): ControlAddress {
-  let address: ControlAddress;
+async function* eventsIn(response: IncomingMessage): AsyncGenerator<AdministrationEvent> {
+  let rest = '';
   try {
-    address = JSON.parse(readFileSync(controlFile(home), 'utf8')) as ControlAddress;
-  } catch (cause) {
-    if (codeOf(cause) !== 'EACCES') throw notRunning(home);
-    throw new KeelsonError(
-      'RUNTIME_UNREACHABLE',
-      `Only the user who runs the runtime in ${home} may control it.`,
-      { cause },
-    );
-  }
-  // A killed runtime leaves its address behind, and the port may be another program's by now.
-  if (!isAlive(address.pid)) throw notRunning(home);
-  return address;
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
+    for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
+      const lines = (rest + chunk).split('\n');
+      rest = lines.pop()!;
+      for (const line of lines)
+        if (line.startsWith('data: ')) yield JSON.parse(line.slice(6)) as AdministrationEvent;
+    }
   } catch (error) {
-    return codeOf(error) === 'EPERM';
+    // A stream has no orderly end: one side or the other breaks it off.
+    if (error instanceof SyntaxError) throw error;
   }
-}
-
-function notRunning(home: string): KeelsonError {
-  return new KeelsonError(
-    'RUNTIME_NOT_RUNNING',
-    `No runtime is running in ${home}. Start one with "keelson run", or name its folder with --home.`,
-  );
 }

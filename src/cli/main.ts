@@ -2,9 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../model/errors.js';
-import { addBundleCommands } from './bundle-commands.js';
 import { printError } from './output.js';
 import { addRunCommand } from './run-command.js';
+import { addRuntimeCommands } from './runtime-commands.js';
+import { addShellCommand } from './shell/command.js';
 import { addToolingCommands } from './tooling-commands.js';
 
 const [FAILED, WRONG_USAGE] = [1, 2];
@@ -18,7 +19,8 @@ const program = new Command('keelson')
   .showHelpAfterError('Add --help to see the usage.')
   .exitOverride();
 addRunCommand(program);
-addBundleCommands(program);
+addRuntimeCommands(program);
+addShellCommand(program);
 addToolingCommands(program);
 
 // A reader such as `head` may close the pipe early, which is no failure.

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { Administration } from '../api/administration.js';
+import { Administration, AdministrationGateway } from '../api/administration.js';
 import type { Kernel } from '../beans/kernel.js';
 import { DeployedFiles } from '../deployers/folder/files.js';
 import { Ledger } from '../deployers/folder/ledger.js';
@@ -11,8 +11,10 @@ import type { Core } from '../framework/core.js';
 import type { Framework } from '../framework/framework.js';
 import { stopBundles } from '../framework/open.js';
 import { createAdministration } from './administration/administration.js';
+import { createGateway } from './control/gateway.js';
 import { openControlChannel } from './control/server.js';
 import { assembleDeployers } from './deployers.js';
+import { registerDeploymentAdmin } from './deployment-admin.js';
 import { registerKernelContexts } from './kernel-contexts.js';
 import { registerMicrocontainerService } from './microcontainer-service.js';
 import { reconcile } from './reconcile.js';
@@ -64,10 +66,13 @@ export class Host {
     const { safe, excluded } = this.#settings;
     const standard = standardBundles(excluded);
     context.own(contain(core));
+    registerDeploymentAdmin(context, core);
     registerKernelContexts(context, core.controller);
     registerMicrocontainerService({ ...this.#parts, deployer: this.#deployer });
     const administration = createAdministration({ ...this.#parts, deployer: this.#deployer });
+    const gateway = createGateway({ ...this.#parts, deployer: this.#deployer }, administration);
     context.registerService(Administration, administration);
+    context.registerService(AdministrationGateway, gateway);
 
     const application = safe ? undefined : await this.#findApplication(sources);
     await reconcile(core, this.#deployer, this.#files, {
@@ -77,7 +82,7 @@ export class Host {
     });
     if (core.phase !== 'running') return;
     this.#deployer.watch();
-    this.#closeControl = await openControlChannel(home, administration);
+    this.#closeControl = await openControlChannel(home, gateway, context);
     if (!safe) this.#scanner.start();
   }
 

@@ -1,20 +1,30 @@
 import type { Administration, BundleSelector, BundleSummary } from '../../api/administration.js';
-import type { BatchDeployer } from '../../deployers/main-deployer.js';
-import { operate, type Core } from '../../framework/core.js';
-import type { Framework } from '../../framework/framework.js';
+import { operate } from '../../framework/core.js';
+import { stopBundles } from '../../framework/open.js';
+import { rewiringClosure, runningAmong } from '../../framework/suspension.js';
 import { applyChange } from '../../framework/transaction.js';
 import type { Bundle } from '../../model/contract.js';
+import { readAudit } from './audit.js';
 import { selectBundle, summaryOf } from './bundles.js';
+import { commandOperations } from './commands.js';
+import { configurationOperations } from './configurations.js';
+import { listBeans, listComponents, listDeployments } from './contents.js';
+import { bundleDetails, bundleRow } from './details.js';
 import { installSources } from './install.js';
+import { recordMemory, sampleMemory } from './memory.js';
+import { checkOptions, requireList, type Parts } from './parts.js';
+import { findServices } from './services.js';
+import { standardServiceOperations } from './standard-services.js';
+import { statusOf } from './status.js';
+import { userOperations } from './users.js';
 
-interface Parts {
-  readonly core: Core;
-  readonly framework: Framework;
-  readonly deployer: BatchDeployer;
-}
-
-export function createAdministration({ core, framework, deployer }: Parts): Administration {
+export function createAdministration(parts: Parts): Administration {
+  const { core, framework, deployer } = parts;
+  const { context } = framework;
+  const [startedAt, memory] = [Date.now(), recordMemory(context)];
   const select = (selector: BundleSelector): Bundle => selectBundle(framework.context, selector);
+  const selectAll = (selectors: readonly BundleSelector[] | undefined): Bundle[] | undefined =>
+    selectors && requireList(selectors, 'the bundles').map(select);
   /** The answer comes once the bundles that waited for the change have started. */
   const settle = (): Promise<void> | undefined => (core.phase === 'running' ? deployer.run() : undefined);
   const change =
@@ -44,10 +54,65 @@ export function createAdministration({ core, framework, deployer }: Parts): Admi
       const bundle = select(selector);
       const { restarted } = await framework.apply(
         { replace: [[bundle, source]] },
-        { dryRun: options?.dryRun === true },
+        { dryRun: checkOptions(options, { dryRun: 'boolean' }).dryRun === true },
       );
       await settle();
       return { bundle: summaryOf(bundle), restarted: restarted.map(summaryOf) };
     },
+    upload: async (archives, options) => (await import('./upload.js')).upload(parts, archives, options),
+    async refresh(selectors) {
+      const bundles = selectAll(selectors);
+      const seeds = bundles?.map((bundle) => core.table.recordOf(bundle)) ?? core.wirings.removalPending;
+      const running = runningAmong(
+        rewiringClosure(
+          core,
+          seeds.filter(({ id }) => id !== 0),
+        ),
+      );
+      await framework.refreshBundles(bundles);
+      await settle();
+      return [...running.keys()].map(({ bundle }) => summaryOf(bundle));
+    },
+    async resolve(selectors) {
+      const bundles = selectAll(selectors) ?? context.getBundles();
+      await framework.resolveBundles(bundles);
+      await settle();
+      return bundles.filter(({ state }) => state === 'INSTALLED').map(summaryOf);
+    },
+    async setStartLevel(level, selector) {
+      await (selector === undefined ? framework : select(selector)).setStartLevel(level);
+      await settle();
+    },
+    async shutdown() {
+      // The runtime hears the framework begin to stop, and does the rest in its own order.
+      const begin = (): Promise<void> => core.queue.detached(() => core.queue.run(() => stopBundles(core)));
+      setImmediate(() => void begin().catch((error: unknown) => process.emitWarning(error as Error)));
+      return { pid: process.pid };
+    },
+
+    status: () => statusOf(parts, startedAt),
+    bundles: async () => core.table.all().map((record) => bundleRow(core, record)),
+    bundle: async (selector) => bundleDetails(core, core.table.recordOf(select(selector))),
+    async graph(given) {
+      const options = checkOptions(given, {
+        focus: 'bundle',
+        depth: 'count',
+        services: 'boolean',
+        standard: 'boolean',
+        limit: 'count',
+      });
+      const focus = options.focus === undefined ? undefined : core.table.recordOf(select(options.focus));
+      return (await import('./graph.js')).graphOf(core, focus, options);
+    },
+    services: async (filter) => findServices(context, filter),
+    components: () => listComponents(parts),
+    beans: async () => listBeans(parts),
+    deployments: async () => listDeployments(parts),
+    memory: async () => [...memory, sampleMemory()],
+    audit: async (limit) => readAudit(parts.home, checkOptions({ limit }, { limit: 'count' }).limit ?? 100),
+    ...configurationOperations(context),
+    ...standardServiceOperations(context),
+    ...userOperations(context),
+    ...commandOperations(context),
   };
 }

@@ -1,26 +1,27 @@
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { Administration } from '../../api/administration.js';
+import type { AdministrationGateway, Caller } from '../../api/administration.js';
 import { writeError } from '../../archive/errors.js';
-import { codeOf, KeelsonError, messageOf, quote } from '../../model/errors.js';
+import type { BundleContext } from '../../model/contract.js';
 import { controlFile, type ControlAddress } from './address.js';
 
-/**
- * Serves the administration to local users who can read the home, whatever bundles run. `POST /<method>` takes
- * the arguments as a JSON array. The returned function closes it.
- */
+/** Whoever can read the token could also write to the deploy folder. */
+const OWNER: Caller = { name: '(command line)', client: 'local', hasRole: () => true };
+
+/** Serves the administration to local users who can read the home, whatever bundles run. Returns its closer. */
 export async function openControlChannel(
   home: string,
-  administration: Administration,
+  gateway: AdministrationGateway,
+  context: BundleContext,
 ): Promise<() => Promise<void>> {
   const token = randomBytes(32).toString('base64url');
   const answering = new Set<Promise<void>>();
   const server = createServer((request, response) => {
     if (!hasToken(request, token)) return void response.writeHead(401, { connection: 'close' }).end();
-    const answer = serve(administration, request, response).finally(() => answering.delete(answer));
+    const answer = gateway.serve(OWNER, request, response).finally(() => answering.delete(answer));
     answering.add(answer);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -34,47 +35,16 @@ export async function openControlChannel(
     server.close();
     throw writeError(`${file} cannot be written`, cause);
   }
+  // Event streams last until the framework's very end, which is how their readers learn of it.
+  context.own(() => server.closeAllConnections());
   return async () => {
     rmSync(file, { force: true });
     server.close();
     await Promise.all(answering);
-    server.closeAllConnections();
   };
 }
 
 function hasToken({ headers }: IncomingMessage, token: string): boolean {
   const [given, expected] = [Buffer.from(headers.authorization ?? ''), Buffer.from(`Bearer ${token}`)];
   return given.length === expected.length && timingSafeEqual(given, expected);
-}
-
-async function serve(
-  administration: Administration,
-  request: IncomingMessage,
-  response: ServerResponse,
-): Promise<void> {
-  let body: string;
-  try {
-    const name = request.url!.slice(1);
-    const parameters: unknown = JSON.parse(Buffer.concat((await request.toArray()) as Buffer[]).toString());
-    if (!Object.hasOwn(administration, name) || !Array.isArray(parameters)) {
-      throw new KeelsonError(
-        'ARGUMENT_INVALID',
-        `This runtime has no operation ${quote(name)} with such arguments.`,
-      );
-    }
-    const result: unknown = await Reflect.apply(
-      administration[name as keyof Administration],
-      administration,
-      parameters,
-    );
-    body = JSON.stringify({ result });
-  } catch (error) {
-    response.statusCode = 400;
-    body = JSON.stringify({
-      error: { code: codeOf(error) ?? 'OPERATION_FAILED', message: messageOf(error) },
-    });
-  }
-  const closed = response.closed ? undefined : once(response, 'close');
-  response.setHeader('content-type', 'application/json').end(body);
-  await closed;
 }

@@ -1,0 +1,203 @@
+import type { BundleState } from '../model/contract.js';
+import type { ObjectClassDefinition } from './configuration.js';
+import type { LogEntry } from './log/entry.js';
+import type { MBeanInfo } from './management.js';
+
+export interface BundleSummary {
+  readonly id: number;
+  readonly symbolicName: string;
+  readonly version: string;
+  readonly state: BundleState;
+}
+
+/** `degraded`: it runs, but one of its beans or components does not. `stopped`: it is not meant to run. */
+export type BundleCondition = 'running' | 'degraded' | 'waiting' | 'failed' | 'stopped';
+
+export interface BundleRow extends BundleSummary {
+  /** Its `Bundle-Name`, or else its symbolic name. */
+  readonly name: string;
+  readonly category: string;
+  /** Without a URL's credentials and query. */
+  readonly location: string;
+  readonly startLevel: number;
+  readonly fragment: boolean;
+  /** Whether it comes with Keelson. */
+  readonly standard: boolean;
+  readonly condition: BundleCondition;
+}
+
+export interface WireRow {
+  readonly namespace: string;
+  readonly name: string;
+  readonly version: string;
+  /** The bundle at the other end. */
+  readonly bundle: BundleSummary;
+}
+
+export interface UnwiredRequirement {
+  readonly namespace: string;
+  readonly name: string;
+  readonly range: string;
+  readonly optional: boolean;
+  /** Whether it is mandatory, and nothing installed satisfies it. */
+  readonly missing: boolean;
+}
+
+export interface BundleDetails extends BundleRow {
+  readonly lastModified: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly exports: readonly { readonly name: string; readonly version: string }[];
+  readonly requiredWires: readonly WireRow[];
+  readonly providedWires: readonly WireRow[];
+  readonly unwired: readonly UnwiredRequirement[];
+  readonly registeredServices: readonly ServiceRow[];
+  readonly servicesInUse: readonly ServiceRow[];
+  /** `previous` is what a rollback brings back. `retired` ones are in use until a refresh. */
+  readonly revisions: readonly {
+    readonly role: 'current' | 'previous' | 'retired';
+    readonly version: string;
+    readonly digest: string | undefined;
+  }[];
+}
+
+export interface ServiceRow {
+  readonly id: number;
+  readonly types: readonly string[];
+  readonly bundle: BundleSummary;
+  readonly users: readonly BundleSummary[];
+  /** Secrets are masked, and what is not plain data is described in words. */
+  readonly properties: Readonly<Record<string, unknown>>;
+}
+
+/** One root cause, with all that is down because of it. */
+export interface Trouble {
+  readonly source: 'bundle' | 'deployment' | 'configuration' | 'job';
+  /** The name of what has the problem. */
+  readonly subject: string;
+  /** A few words, such as `shop.api is missing`. */
+  readonly title: string;
+  readonly bundle?: BundleSummary | undefined;
+  readonly message: string;
+  readonly remedy: string;
+  /** The bundles that are down for the same reason, beside `bundle`. */
+  readonly affected: readonly BundleSummary[];
+}
+
+export interface RuntimeStatus {
+  readonly version: string;
+  readonly node: string;
+  readonly pid: number;
+  readonly home: string;
+  readonly url: string | undefined;
+  readonly startedAt: number;
+  readonly startLevel: number;
+  readonly bundles: Readonly<Record<BundleCondition | 'total', number>>;
+  readonly services: number;
+  readonly memory: MemorySample;
+  readonly problems: readonly Trouble[];
+  /** How many more bundles are in trouble than were looked into. */
+  readonly unexplained: number;
+}
+
+export interface MemorySample {
+  readonly time: number;
+  readonly heapUsed: number;
+  readonly rss: number;
+}
+
+/** A component, a bean or a deployment. */
+export interface PartRow {
+  readonly name: string;
+  readonly bundle: BundleSummary | undefined;
+  readonly state: string;
+  /** A bean's class, a deployment's stage, or a component's PID. */
+  readonly detail: string;
+  /** What it failed with or waits for. */
+  readonly problem: string | undefined;
+}
+
+export interface GraphOptions {
+  /** Only this bundle's neighbourhood. */
+  readonly focus?: number | string | undefined;
+  /** How many bundles away from the focus it reaches. Default: 1. */
+  readonly depth?: number | undefined;
+  /** Whether uses of services are edges too. Default: true. */
+  readonly services?: boolean | undefined;
+  /** Whether what the standard bundles use is included. Default: only with a focus on one. */
+  readonly standard?: boolean | undefined;
+  /** The most dependencies to give. Broken and near ones come first. */
+  readonly limit?: number | undefined;
+}
+
+export interface GraphNode {
+  readonly id: string;
+  readonly kind: 'bundle' | 'package' | 'service' | 'capability';
+  readonly label: string;
+  /** Its version, or the range that is missing. */
+  readonly detail: string;
+  readonly missing?: boolean;
+  /** The bundle that it is, or that provides it. */
+  readonly bundle?: number;
+  readonly condition?: BundleCondition;
+}
+
+/** Edges go from a bundle to what it needs, and from that to the bundle that provides it. */
+export interface WiringGraph {
+  readonly nodes: readonly GraphNode[];
+  /** `pending`: it would be wired if the bundle could resolve. */
+  readonly edges: readonly { from: string; to: string; state: 'wired' | 'pending' | 'broken' }[];
+  /** How many dependencies the limit left out. */
+  readonly omitted: number;
+}
+
+export interface ConfigurationRow {
+  readonly pid: string;
+  /** Whether it stands for a factory, whose configurations are named `pid~name`. */
+  readonly factory: boolean;
+  /** Undefined if nothing is stored. Secrets are masked. */
+  readonly properties: Readonly<Record<string, unknown>> | undefined;
+  readonly schema: ObjectClassDefinition | undefined;
+  readonly file: string | undefined;
+  readonly problem: string | undefined;
+}
+
+export interface JobRow {
+  readonly id: number;
+  readonly name: string;
+  readonly bundle: BundleSummary;
+  readonly cron: string;
+  readonly timezone: string | undefined;
+  readonly nextRun: number | undefined;
+  readonly lastRun: number | undefined;
+  readonly running: number;
+  readonly skipped: number;
+  readonly problem: string | undefined;
+}
+
+export interface MBeanDetails extends MBeanInfo {
+  readonly name: string;
+  /** By attribute. One that cannot be read has its error's message in `failures`. */
+  readonly values: Readonly<Record<string, unknown>>;
+  readonly failures: Readonly<Record<string, string>>;
+}
+
+export interface UserRow {
+  readonly name: string;
+  readonly access: 'admin' | 'viewer' | 'none';
+  /** All that it implies. */
+  readonly groups: readonly string[];
+}
+
+export interface AuditRecord {
+  readonly time: number;
+  readonly user: string;
+  readonly client: string;
+  readonly operation: string;
+  /** Its arguments in words, without secrets. */
+  readonly subject: string;
+  /** Why it failed or was refused. */
+  readonly error?: string | undefined;
+}
+
+export type AdministrationEvent =
+  { readonly type: 'changed' } | { readonly type: 'logged'; readonly entry: LogEntry };
