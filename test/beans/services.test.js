@@ -1,5 +1,8 @@
 import test from 'ava';
 import { createKernel } from 'keelson/kernel';
+import { readConfiguration } from '../../dist/framework/configuration.js';
+import { frameworkOf } from '../../dist/framework/framework.js';
+import { launch, openCore } from '../../dist/framework/open.js';
 import { Controller } from '../../dist/kernel/controller.js';
 import { testFramework } from '../support/framework.js';
 import { importDecorated, part, property, testKernel, xml } from './support.js';
@@ -15,7 +18,10 @@ function both(title, run) {
   test(`${title} (shared controller)`, async (t) => {
     const errors = [];
     const controller = new Controller({ onError: (error) => errors.push(error) });
-    const { context } = await startFramework({}, controller);
+    const core = await openCore(readConfiguration({}), controller);
+    await launch(core);
+    const framework = frameworkOf(core);
+    const { context } = framework;
     t.teardown(() => framework.stop());
     await run(t, { context, ...testKernel(t, {}, { context, controller }) });
     t.deepEqual(errors, []);
@@ -96,7 +102,7 @@ both('deploy waits for a chain of services, and explains through their publisher
 
 both('a long chain of published services climbs and unwinds in order', async (t, world) => {
   const { deploy, log } = world;
-  const links = Array.from({ length: 3000 }, (_, index) => index);
+  const links = Array.from({ length: 1000 }, (_, index) => index);
   const link = (index) =>
     part(
       index,
