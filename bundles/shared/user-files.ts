@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { readFile, stat } from 'node:fs/promises';
 import { KeelsonError } from 'keelson';
 import { decodeText, quote } from 'keelson/api';
@@ -20,7 +21,11 @@ export async function readUserText(file: string | URL, refuse: Refuse): Promise<
   const status = await stat(file).catch(unreadable);
   if (!status.isFile()) throw refuse('it is not a file.');
   if (status.size > MAX_SIZE) throw refuse(`it has ${status.size} bytes, and the limit is ${MAX_SIZE}.`);
-  const text = decodeText(await readFile(file).catch(unreadable));
+  const bytes = await readFile(file).catch(unreadable);
+  const text = decodeText(bytes);
+  // Cyrillic or Asian text in a legacy code page reads as a row of accents and signs, which Western text never has.
+  if (!bytes.includes(0) && !isUtf8(bytes) && /[\x80-\xff\u0152-\u02dc\u2013-\u2122]{4}/.test(text))
+    throw refuse('it seems to be in a code page other than Windows-1252. Save it as UTF-8.');
   if (text.includes('\0')) throw refuse('it is not text. Save it as UTF-8.');
   // DOS tools end a file with Ctrl-Z, and joining files leaves their byte-order marks inside.
   return (text.endsWith('\x1a') ? text.slice(0, -1) : text)

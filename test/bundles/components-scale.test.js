@@ -109,7 +109,11 @@ test.serial(
           await bundle.uninstall();
           for (const registration of offered.values()) registration?.unregister();
         }
-        const problems = errors.splice(0).map(({ message }) => message);
+        // A cycle that has lost its outside provider is reported when it is first used.
+        const problems = errors
+          .splice(0)
+          .map(({ message }) => message)
+          .filter((message) => !message.includes('could not get'));
         if (problems.length + active.size > 0) throw new Error(`${active.size} left. ${problems[0]}`);
       },
     );

@@ -304,3 +304,14 @@ test('components outlast a stop of the config bundle, and come back with their o
   t.deepEqual(await trace.take(1), ['+cart']);
   t.deepEqual(errors, []);
 });
+
+test('a delayed component that only its own service satisfies is withdrawn at its first use', async (t) => {
+  const { run, traced, offer, get, stateOf } = await componentRuntime(t);
+  const inner = offer('Db', 'a');
+  await run(traced('cache', { provides: 'Db', references: [{ service: 'Db' }] }));
+  inner.unregister();
+  t.is(get('Db'), undefined);
+  t.is(stateOf('cache'), 'UNSATISFIED_REFERENCE');
+  offer('Db', 'b');
+  t.is(get('Db', '(component.name=cache)').name, 'cache');
+});

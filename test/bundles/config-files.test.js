@@ -152,6 +152,8 @@ test('what is wrong or ambiguous is refused by line, without its value', async (
     ['.cfg', 'a=${b}\nb=${a}', /in a cycle/],
     ['.cfg', `v0=x\n${doubling}`, /variables add over/],
     ['.cfg', 'a=${b', /is not closed/],
+    ['.cfg', 'port = 25 # SMTP', /Put a comment on its own line/],
+    ['.cfg', Buffer.from('a=\xcc\xee\xf1\xea\xe2\xe0', 'latin1'), /code page other than Windows-1252/],
     ['.cfg', '[section]\na=1', /INI section/],
     ['.cfg', 'port=1\nPort=2', /differ only in case/],
     ['.cfg', Buffer.of(80, 75, 3, 4, 0, 0), /is not text/],
@@ -184,7 +186,7 @@ test('the parser round-trips what is written, and throws only its own errors', a
     text.replace(/[^a-z]/g, (char) =>
       /[!-/:-@]/.test(char) ? `\\${char}` : `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
     );
-  const unit = fc.constantFrom(...'aI1 \t\n\\=:#"[](),${}é😀');
+  const unit = fc.constantFrom(...'aI1 \t\n\\=:#"[](),${}é'.split(''), '😀');
   const text = fc.string({ unit });
   const options = { seed: 5, numRuns: 2000 };
   const roundTrip = fc.property(

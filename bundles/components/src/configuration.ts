@@ -101,7 +101,7 @@ export class Configuration implements Provider, InstanceOwner, ReferenceOwner {
   configure(settings: Settings, reason: DeactivationReason): void {
     if (this.#isDisposed || !this.#take(settings)) return;
     const instances = [...this.instances.all];
-    this.#futile = undefined;
+    this.#futile = this.#thrown = undefined;
     if (!this.#isSatisfied || !instances.every((instance) => instance.canModify)) {
       this.#reason = instances.length > 0 ? reason : this.#reason;
       this.kernelContext.restart('Declared');
@@ -125,8 +125,10 @@ export class Configuration implements Provider, InstanceOwner, ReferenceOwner {
 
   recheck(): void {
     this.kernelContext.recheck();
-    // Its failure may have come from the service that has gone. From now on it waits for another.
-    if (!this.#isSatisfied) this.retry();
+    if (this.#isSatisfied) return;
+    // A failure may have come from the service that has gone. From now on it waits for another.
+    this.#thrown = undefined;
+    this.retry();
   }
 
   retry(): void {

@@ -52,7 +52,10 @@ export class Instances {
       if (providers.isWaking(owner))
         throw new Error(`the ${owner.label} is still being made: it needs itself, in a cycle.`);
       try {
-        return providers.run(this.create(), owner);
+        const instance = providers.run(this.create(), owner);
+        // Its own service, or a dependent's, may be all that still satisfies it. Failing withdraws them.
+        if (instance.lacking && providers.isIdle) throw new Error(`the ${owner.label} ${lackOf(instance)}`);
+        return instance;
       } catch (error) {
         failed(error);
         throw error;

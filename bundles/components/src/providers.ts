@@ -109,6 +109,10 @@ export class Providers {
     }
   }
 
+  get isIdle(): boolean {
+    return this.#waking.size === 0;
+  }
+
   isWaking(provider: Provider): boolean {
     return this.#waking.has(provider);
   }

@@ -61,6 +61,8 @@ export function parseProperties(
     if (typed && (isTyped || typed.code)) {
       const items = typed.items.map((item) => fromCode(typed.code, expand(item, key, fail), fail));
       values.set(key, typed.isList ? items : items[0]);
+    } else if (/\s#\s/.test(raw)) {
+      throw fail('a # after the value would be part of it. Put a comment on its own line, or write \\#.');
     } else if (isConfig && /^[a-z]?["[(“”]/i.test(raw)) {
       throw fail(
         'the value is not of the form "text", I"1" or ["a", "b"], with straight quotes and a known type code.',
