@@ -4,8 +4,9 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
+import { medians } from '../measure.js';
 
-const [ROUTES, CONNECTIONS, ROUNDS, REQUESTS] = [1000, 32, 21, 20_000];
+const [ROUTES, CONNECTIONS, ROUNDS, REQUESTS] = [1000, 32, 61, 5000];
 const hello = (_request, response) => response.end('hello');
 
 const servers = {
@@ -18,7 +19,7 @@ const servers = {
     const { createFramework } = await import('keelson');
     const framework = await createFramework({ properties: { 'org.osgi.service.http.port': '0' } });
     const { context } = framework;
-    await (await context.installBundle(new URL('../../dist/bundles/http.jar', import.meta.url))).start();
+    await (await context.installBundle(new URL('../../../dist/bundles/http.jar', import.meta.url))).start();
     for (let route = 0; route < ROUTES; route++)
       context.registerService('keelson.http.Handler', hello, { 'http.path': `/api/route${route}` });
     const { properties } = context.getServiceReference('org.osgi.service.http.HttpService');
@@ -28,7 +29,7 @@ const servers = {
 
 async function serve(name) {
   const { port, stop } = await servers[name]();
-  process.on('message', () => process.send(process.cpuUsage())).on('disconnect', stop);
+  process.on('message', () => process.send(process.resourceUsage().maxRSS / 1024)).on('disconnect', stop);
   process.send(port);
 }
 
@@ -49,40 +50,27 @@ async function load(port) {
 }
 
 async function round({ child, port }) {
-  const cpu = async () => {
-    child.send('cpu');
-    const [{ user, system }] = await once(child, 'message');
-    return user + system;
-  };
-  const [cpuBefore, start] = [await cpu(), performance.now()];
+  const start = performance.now();
   await load(port);
-  return {
-    rate: (REQUESTS * 1000) / (performance.now() - start),
-    cost: ((await cpu()) - cpuBefore) / REQUESTS,
-  };
+  const value = (REQUESTS * 1000) / (performance.now() - start);
+  child.send('memory');
+  return { value, memory: (await once(child, 'message'))[0] };
 }
 
-async function compare() {
+export async function* rows() {
   const running = [];
   for (const name of Object.keys(servers)) {
     const child = fork(fileURLToPath(import.meta.url), [name]);
     running.push({ name, child, port: (await once(child, 'message'))[0], rounds: [] });
   }
-  for (const server of running) await round(server);
+  for (let count = 0; count < 5; count++) for (const server of running) await round(server);
   for (let count = 0; count < ROUNDS; count++)
-    for (const server of running) server.rounds.push(await round(server));
+    for (const server of count % 2 ? running : running.toReversed()) server.rounds.push(await round(server));
 
-  const median = (values) => values.sort((left, right) => left - right)[values.length >> 1];
-  for (const { name, child, rounds } of running) {
-    child.disconnect();
-    const [rate, cost] = ['rate', 'cost'].map((key) => median(rounds.map((each) => each[key])));
-    console.log(`${name}: ${Math.round(rate)} requests/s, ${cost.toFixed(1)} µs of the server's CPU each`);
-  }
-  const [bare, keelson] = running.map(({ rounds }) => rounds);
-  const ratio = (of) => median(keelson.map((each, index) => of(each, bare[index]))).toFixed(2);
-  console.log(
-    `keelson/bare: ${ratio((a, b) => a.rate / b.rate)} by rate, ${ratio((a, b) => b.cost / a.cost)} by CPU`,
-  );
+  for (const { child } of running) child.disconnect();
+  const [theirs, ours] = running.map(({ rounds }) => medians(rounds));
+  const work = 'HTTP through the whiteboard, 1,000 routes';
+  yield { work, beside: 'Bare `node:http`', unit: 'requests/s', ours, theirs, atLeast: 0.9 };
 }
 
-await (process.argv[2] ? serve(process.argv[2]) : compare());
+if (process.send) await serve(process.argv[2]);
