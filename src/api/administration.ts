@@ -27,11 +27,29 @@ export const Administration = defineService<Administration>('keelson.Administrat
 /** A bundle's id, its symbolic name, or `name@version` where several versions are installed. */
 export type BundleSelector = number | string;
 
-/** An absolute path or a URL that the runtime reads, or an archive with the location that it is to have. */
+/** An absolute path, a URL, `npm:name@range` or `repo:name@range`, or an archive with the location that it is to have. */
 export type InstallSource = string | { readonly location: string; readonly bytes: Uint8Array };
+
+export interface InstallOptions {
+  /** Where to fetch what else is needed: folders, and `npm`. They come before those of `keelson.repositories`. */
+  readonly repositories?: readonly string[] | undefined;
+  /** Keys and values as in an .npmrc, over the runtime's own. */
+  readonly npm?: Readonly<Record<string, unknown>> | undefined;
+}
+
+export interface PlanStep {
+  readonly action: 'install' | 'replace' | 'reuse' | 'unresolved';
+  readonly source: string;
+  /** The bundle's name and version. */
+  readonly name?: string;
+  readonly neededBy?: string;
+  readonly error?: { readonly code: string; readonly message: string };
+}
 
 export interface InstallResult {
   readonly source: string;
+  /** Set for a bundle that was fetched for another. These follow the results for the sources. */
+  readonly neededBy?: string;
   /** Absent if it failed. */
   readonly bundle?: BundleSummary;
   /** What it waits for. */
@@ -84,15 +102,17 @@ export interface Administration {
   ): Promise<{ via: string; provider: BundleSummary; file?: string | undefined; text: string }>;
   leaks(): Promise<{ bundle: BundleSummary; version: string; holders: readonly string[]; text: string }[]>;
   /** Starts them by the start mode. One that fails is not left installed, and does not affect the others. */
-  install(sources: readonly InstallSource[]): Promise<InstallResult[]>;
+  install(sources: readonly InstallSource[], options?: InstallOptions): Promise<InstallResult[]>;
+  /** What `install` would do. It may download, and changes nothing. */
+  plan(sources: readonly InstallSource[], options?: InstallOptions): Promise<PlanStep[]>;
   start(bundle: BundleSelector): Promise<BundleSummary>;
   stop(bundle: BundleSelector): Promise<BundleSummary>;
   /** Its importers stop, and wait for another exporter. */
   uninstall(bundle: BundleSelector): Promise<BundleSummary>;
-  /** A transaction: importers follow, or all is rolled back. */
+  /** A transaction: importers follow, or all is rolled back. The default source is where it came from. */
   update(
     bundle: BundleSelector,
-    source: string | Uint8Array,
+    source?: string | Uint8Array,
     options?: { dryRun?: boolean },
   ): Promise<ReplaceResult>;
   rollback(bundle: BundleSelector): Promise<BundleSummary>;

@@ -1,10 +1,8 @@
 import type { Command } from 'commander';
-import type { BundleSummary } from '../api/administration.js';
+import { addInstallCommand, stateLine } from './install-command.js';
 import { add, label } from './operation.js';
 import { table } from './output.js';
 import { sourceFor } from './sources.js';
-
-const stateLine = (bundle: BundleSummary): string => `${label(bundle)} is ${bundle.state.toLowerCase()}.`;
 
 const STATE_CHANGES = {
   start: 'start a bundle, now and at later starts',
@@ -33,23 +31,7 @@ export function addBundleCommands(program: Command): void {
     call: (runtime, [bundle]) => runtime.why(bundle!),
     describe: ({ text }) => text,
   });
-  add(program, {
-    usage: 'install <source...>',
-    summary: 'install and start archives, folders or URLs',
-    example: 'install cart.jar api.tgz',
-    doing: 'Installing',
-    call: (runtime, sources, options) => runtime.install(sources.map((source) => sourceFor(source, options))),
-    describe: (results) =>
-      results
-        .flatMap(({ bundle, waiting }) => {
-          if (!bundle) return [];
-          return waiting === undefined
-            ? stateLine(bundle)
-            : `${label(bundle)} is installed, and waits.\n${waiting}`;
-        })
-        .join('\n'),
-    failures: (results) => results.flatMap(({ error }) => error?.message ?? []),
-  });
+  addInstallCommand(program);
   add(program, {
     usage: 'update <bundle> <source>',
     summary: 'replace a bundle: its importers follow, or all is rolled back',

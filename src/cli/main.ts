@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../model/errors.js';
 import { printError } from './output.js';
+import { addResolveCommand } from './resolve-command.js';
 import { addRunCommand } from './run-command.js';
 import { addRuntimeCommands } from './runtime-commands.js';
 import { addShellCommand } from './shell/command.js';
@@ -22,6 +23,7 @@ addRunCommand(program);
 addRuntimeCommands(program);
 addShellCommand(program);
 addToolingCommands(program);
+addResolveCommand(program);
 
 // A reader such as `head` may close the pipe early, which is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

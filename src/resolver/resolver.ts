@@ -1,3 +1,4 @@
+import type { Requirement } from '../model/capabilities.js';
 import { Catalog } from './catalog.js';
 import { adviseImport, explain } from './explain.js';
 import { Needs } from './needs.js';
@@ -141,6 +142,13 @@ export class Resolver<R extends Resource> {
   /** What would have to be installed for a resource to resolve, also for those that it waits for. */
   missingRequirements(resource: R, view: View<R> = {}): MissingRequirement<R>[] {
     return new Needs(this.#scope(view), resource).missing();
+  }
+
+  /** Tells which current resources have something that matches a requirement, whether or not they can resolve. */
+  matcher(view: View<R> = {}): (requirement: Requirement) => R[] {
+    const scope = this.#scope(view);
+    return (requirement) =>
+      scope.matching(requirement).flatMap(({ declarer }) => (scope.isRetired(declarer) ? [] : declarer));
   }
 
   #scope(view?: View<R>): Scope<R> {

@@ -4,15 +4,15 @@ import { stopBundles } from '../../framework/open.js';
 import { rewiringClosure, runningAmong } from '../../framework/suspension.js';
 import { applyChange } from '../../framework/transaction.js';
 import type { Bundle } from '../../model/contract.js';
+import { installOperations } from '../repositories/operations.js';
 import { readAudit } from './audit.js';
 import { selectBundle, summaryOf } from './bundles.js';
 import { commandOperations } from './commands.js';
 import { configurationOperations } from './configurations.js';
 import { listBeans, listComponents, listDeployments } from './contents.js';
 import { bundleDetails, bundleRow } from './details.js';
-import { installSources } from './install.js';
 import { recordMemory, sampleMemory } from './memory.js';
-import { checkOptions, requireList, type Parts } from './parts.js';
+import { checkOptions, invalid, requireList, type Parts } from './parts.js';
 import { findServices } from './services.js';
 import { standardServiceOperations } from './standard-services.js';
 import { statusOf } from './status.js';
@@ -25,6 +25,11 @@ export function createAdministration(parts: Parts): Administration {
   const select = (selector: BundleSelector): Bundle => selectBundle(framework.context, selector);
   const selectAll = (selectors: readonly BundleSelector[] | undefined): Bundle[] | undefined =>
     selectors && requireList(selectors, 'the bundles').map(select);
+  const originOf = (bundle: Bundle): string => {
+    if (!bundle.location.startsWith('upload:'))
+      return deployer.deployments.get(bundle.location)?.unit.path ?? bundle.location;
+    throw invalid(`${bundle.toString()} was uploaded, so it cannot be read again. Give the new archive.`);
+  };
   /** The answer comes once the bundles that waited for the change have started. */
   const settle = (): Promise<void> | undefined => (core.phase === 'running' ? deployer.run() : undefined);
   const change =
@@ -43,7 +48,7 @@ export function createAdministration(parts: Parts): Administration {
       return { ...origin, provider: summaryOf(origin.provider) };
     },
     leaks: async () => (await framework.leaks()).map((leak) => ({ ...leak, bundle: summaryOf(leak.bundle) })),
-    install: (sources) => installSources(core, deployer, sources),
+    ...installOperations(core, deployer),
     start: change((bundle) => bundle.start()),
     stop: change((bundle) => bundle.stop()),
     uninstall: change((bundle) =>
@@ -53,7 +58,7 @@ export function createAdministration(parts: Parts): Administration {
     async update(selector, source, options) {
       const bundle = select(selector);
       const { restarted } = await framework.apply(
-        { replace: [[bundle, source]] },
+        { replace: [[bundle, source ?? originOf(bundle)]] },
         { dryRun: checkOptions(options, { dryRun: 'boolean' }).dryRun === true },
       );
       await settle();

@@ -38,7 +38,7 @@ export async function installSources(
   });
 }
 
-function requestFor(source: InstallSource): DeploymentRequest {
+export function requestFor(source: InstallSource): DeploymentRequest {
   if (typeof source === 'string' && source !== '') {
     const path = absoluteSource(source);
     return { name: path, path, attachments: { [BUNDLE_SOURCE.name]: path } };

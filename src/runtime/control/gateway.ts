@@ -35,6 +35,7 @@ const READS = new Set<string>([
 
 /** Operations whose arguments may be secrets, with how many at the front are not. */
 const PUBLIC_ARGUMENTS = new Map<string, number>([
+  ['install', 1],
   ['configure', 1],
   ['saveUser', 1],
   ['setAttribute', 2],
@@ -132,7 +133,11 @@ function isTrial(name: string, args: readonly unknown[]): boolean {
     ['update', args[2]],
     ['upload', args[1]],
   ]).get(name);
-  return name === 'checkConfiguration' || (options as { dryRun?: unknown } | undefined)?.dryRun === true;
+  return (
+    name === 'checkConfiguration' ||
+    name === 'plan' ||
+    (options as { dryRun?: unknown } | undefined)?.dryRun === true
+  );
 }
 
 function subjectOf(name: string, args: readonly unknown[]): string {

@@ -1,0 +1,69 @@
+import { Option, type Command } from 'commander';
+import type { BundleSummary, InstallOptions, InstallResult, PlanStep } from '../api/administration.js';
+import { isNamed, repositoriesOf } from '../runtime/sources.js';
+import { add, label, type Options } from './operation.js';
+import { table } from './output.js';
+import { sourceFor } from './sources.js';
+
+interface Flags {
+  readonly repository?: readonly string[];
+}
+
+export const stateLine = (bundle: BundleSummary): string =>
+  `${label(bundle)} is ${bundle.state.toLowerCase()}.`;
+
+export function repositoryOption(): Option {
+  return new Option(
+    '-r, --repository <folder|npm>',
+    'fetch what else is needed from here; can be repeated',
+  ).argParser((name, earlier: string[] | undefined) => [...(earlier ?? []), name]);
+}
+
+export function addInstallCommand(program: Command): void {
+  add<InstallResult[] | PlanStep[], Flags>(program, {
+    usage: 'install <source...>',
+    summary: 'install and start archives, folders, URLs or npm packages',
+    example: 'install cart.jar npm:express@4',
+    doing: 'Installing',
+    async call(runtime, words, options) {
+      const sources = words.map((word) => sourceFor(word, options));
+      return runtime[options.dryRun ? 'plan' : 'install'](sources, await installOptionsOf(words, options));
+    },
+    describe: (result, { dryRun }) => (dryRun ? describePlan(result as PlanStep[]) : describeResults(result)),
+    failures: (results) => results.flatMap(({ error }) => error?.message ?? []),
+  })
+    .addOption(repositoryOption())
+    .option('--dry-run', 'only show the plan');
+}
+
+/** A local runtime gets the caller's folders and npm settings. One that is far away must not be sent their tokens. */
+async function installOptionsOf(
+  sources: readonly string[],
+  { repository = [], url }: Options & Flags,
+): Promise<InstallOptions> {
+  if (url !== undefined) return { repositories: repository };
+  const repositories = repositoriesOf(repository, undefined);
+  if (!repositories.includes('npm') && !sources.some(isNamed)) return { repositories };
+  const { readNpmSettings } = await import('../runtime/repositories/npm-settings.js');
+  return { repositories, npm: await readNpmSettings(process.cwd()) };
+}
+
+function describePlan(steps: readonly PlanStep[]): string {
+  const rows = steps.map(({ action, name, source, neededBy }) => [
+    action,
+    name ?? '',
+    source,
+    neededBy ?? '',
+  ]);
+  return table(['ACTION', 'BUNDLE', 'SOURCE', 'NEEDED BY'], rows);
+}
+
+function describeResults(results: readonly InstallResult[]): string {
+  return results
+    .flatMap(({ bundle, waiting, neededBy }) => {
+      if (!bundle) return [];
+      if (waiting !== undefined) return `${label(bundle)} is installed, and waits.\n${waiting}`;
+      return neededBy === undefined ? stateLine(bundle) : `${stateLine(bundle)} ${neededBy} needs it.`;
+    })
+    .join('\n');
+}
