@@ -1,9 +1,9 @@
 // Node's rules for finding files and packages, confined to some folders.
-import { realpathSync, statSync } from 'node:fs';
+import { readFileSync, realpathSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { codeOf, KeelsonError, messageOf } from '../model/errors.js';
-import { readSource } from './formats.js';
+import { decodeText } from '../model/text.js';
 import { resolveExports } from './package-maps.js';
 import type { Mode } from './specifiers.js';
 
@@ -170,7 +170,9 @@ export class FileTree {
     const file = path.join(folder, 'package.json');
     if (!this.#contains(folder) || kindOf(file) !== 'file') return undefined;
     try {
-      const { name, type, main, exports, imports } = JSON.parse(readSource(file)) as PackageJson;
+      const { name, type, main, exports, imports } = JSON.parse(
+        decodeText(readFileSync(file)),
+      ) as PackageJson;
       return { folder, file, name, type, main, exports: exports ?? undefined, imports };
     } catch (cause) {
       const message = `${file} is not a valid package.json: ${messageOf(cause)}.`;

@@ -161,3 +161,19 @@ test('left-over code of an unloaded revision can load only built-ins', async (t)
     t.truthy((await load('node:path')).join);
   }
 });
+
+test('a package.json that installs is also read by the loader, whatever its encoding', async (t) => {
+  const { context } = await testFramework(t);
+  for (const [name, mark] of [
+    ['utf8', '\uFEFF'],
+    ['utf16le', '\uFEFF'],
+    ['latin1', ''],
+  ]) {
+    const json = JSON.stringify({ name, type: 'module', exports: './é.js' });
+    const folder = tempFolder({
+      'package.json': Buffer.from(mark + json, name),
+      'é.js': 'export default 1;',
+    });
+    t.is((await (await context.installBundle(folder)).import(name)).default, 1, name);
+  }
+});
