@@ -5,6 +5,7 @@ import type { Core } from './core.js';
 import type { BundleRecord, Session } from './records.js';
 
 let sessionsBegun = 0;
+let viewsTaken = 0;
 
 /** What a bundle holds while it is started, and the order in which it is taken back. */
 export class BundleSession implements Session {
@@ -24,6 +25,9 @@ export class BundleSession implements Session {
   readonly #removers = new Set<() => void>();
   #abortController: AbortController | undefined;
   #aborted = false;
+  #view = 0;
+  #viewGeneration = -1;
+  #sources: Map<string, readonly object[]> | undefined;
 
   constructor(core: Core, record: BundleRecord, createContext: (session: BundleSession) => BundleContext) {
     this.#core = core;
@@ -38,8 +42,19 @@ export class BundleSession implements Session {
     return this.#abortController.signal;
   }
 
+  get view(): number {
+    this.#followWirings();
+    return this.#view;
+  }
+
   packageSources(packageName: string): readonly object[] {
-    return this.#core.wirings.resolver.packageSources(this.#record.revision, packageName);
+    this.#followWirings();
+    let sources = this.#sources?.get(packageName);
+    if (!sources) {
+      sources = this.#core.wirings.resolver.packageSources(this.#record.revision, packageName);
+      (this.#sources ??= new Map()).set(packageName, sources);
+    }
+    return sources;
   }
 
   reportError(error: unknown): void {
@@ -83,6 +98,14 @@ export class BundleSession implements Session {
     this.#removers.clear();
     registry.unregisterAll(this);
     for (const service of this.used) service.release(this);
+  }
+
+  #followWirings(): void {
+    const { generation } = this.#core.wirings;
+    if (generation === this.#viewGeneration) return;
+    this.#viewGeneration = generation;
+    this.#view = viewsTaken++;
+    this.#sources = undefined;
   }
 
   async #disposeInTime(dispose: () => unknown): Promise<void> {

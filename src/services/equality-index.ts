@@ -12,23 +12,33 @@ export interface Equality {
   readonly tokens: readonly Token[];
 }
 
+const MAY_BE_VERSION = /^\d/;
+
 export function equalitiesOf(filter: Filter | undefined): Equality[] {
   if (!filter) return [];
   return requiredEqualities(filter.root).map(({ key, value }) => {
     const text = value.trim();
-    const tokens = [value, text.toLowerCase() === 'true', parseDecimal(text), Version.tryParse(text)];
-    return { key: key.toLowerCase(), tokens: tokens.flatMap(tokenOf) };
+    const version = MAY_BE_VERSION.test(text) ? Version.tryParse(text) : undefined;
+    return {
+      key: key.toLowerCase(),
+      tokens: tokensOf([value, text.toLowerCase() === 'true', parseDecimal(text), version]),
+    };
   });
 }
 
 export function propertyTokens(properties: ServiceProperties, key: string): Token[] {
-  return itemsOf(valueIgnoringCase(properties, key)).flatMap(tokenOf);
+  return tokensOf(itemsOf(valueIgnoringCase(properties, key)));
 }
 
-function tokenOf(item: unknown): Token[] {
-  if (typeof item === 'string' || typeof item === 'boolean') return [item];
-  if (typeof item === 'number' || typeof item === 'bigint') return Number.isNaN(item) ? [] : [Number(item)];
-  return item instanceof Version ? [`${item.major}.${item.minor}.${item.micro}`] : [];
+function tokensOf(items: readonly unknown[]): Token[] {
+  return items.map(tokenOf).filter((token) => token !== undefined);
+}
+
+function tokenOf(item: unknown): Token | undefined {
+  if (typeof item === 'string' || typeof item === 'boolean') return item;
+  if (typeof item === 'number' || typeof item === 'bigint')
+    return Number.isNaN(item) ? undefined : Number(item);
+  return item instanceof Version ? `${item.major}.${item.minor}.${item.micro}` : undefined;
 }
 
 /** Items filed under tokens. A look-up may give too many, never too few. */

@@ -9,7 +9,7 @@ import type {
 } from '../model/contract.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { valueIgnoringCase } from '../model/filter.js';
-import { defineService, type ServiceKey } from '../model/service-key.js';
+import { defineService, packageOfService, type ServiceKey } from '../model/service-key.js';
 import { freezeProperties, rankingOf, scopeOf, type ServiceScope } from './properties.js';
 
 /** A started bundle, as the registry knows it. */
@@ -17,6 +17,8 @@ export interface ServiceClient {
   readonly bundle: Bundle;
   readonly registered: Set<Service>;
   readonly used: Set<Service>;
+  /** A number that no other client has, and that changes whenever any bundle's packages may have. */
+  readonly view: number;
   /** The revisions that supply a package to it; none if it does not have the package. */
   packageSources(packageName: string): readonly object[];
   reportError(error: KeelsonError): void;
@@ -34,12 +36,17 @@ interface Usage {
   /** Instances of a prototype-scoped service, each with how often it was handed out. */
   prototypes?: Map<unknown, number>;
   inFactory: boolean;
+  readonly client: ServiceClient;
 }
 
 /** One registered service: its properties, its object or factory, and who uses it. */
 export class Service {
   readonly id: number;
   readonly names: readonly string[];
+  /** The packages that define its names. */
+  readonly packages: readonly string[];
+  /** The view of the last client that it was found consistent for. */
+  consistentView = -1;
   readonly scope: ServiceScope;
   readonly bundle: Bundle;
   readonly reference: ServiceReference;
@@ -57,6 +64,8 @@ export class Service {
 
   readonly #fixed: ServiceProperties;
   readonly #usages = new Map<ServiceClient, Usage>();
+  /** Spares a look-up when one bundle asks again and again. */
+  #lastUsage: Usage | undefined;
   #target: unknown;
 
   constructor(
@@ -67,6 +76,7 @@ export class Service {
   ) {
     this.id = id;
     this.names = Object.freeze(names);
+    this.packages = names.map(packageOfService).filter((name) => name !== undefined);
     this.owner = owner;
     this.bundle = owner.bundle;
     this.scope = scopeOf(properties);
@@ -157,8 +167,7 @@ export class Service {
   release(client: ServiceClient): void {
     const usage = this.#usages.get(client);
     if (!usage) return;
-    this.#usages.delete(client);
-    client.used.delete(this);
+    this.#forget(client);
     if (usage.count > 0) this.#dispose(client, usage.instance);
     for (const instance of usage.prototypes?.keys() ?? []) this.#dispose(client, instance);
   }
@@ -171,17 +180,23 @@ export class Service {
   }
 
   #usageOf(client: ServiceClient): Usage {
+    if (this.#lastUsage?.client === client) return this.#lastUsage;
     let usage = this.#usages.get(client);
     if (!usage) {
-      usage = { count: 0, instance: undefined, inFactory: false };
+      usage = { count: 0, instance: undefined, inFactory: false, client };
       this.#usages.set(client, usage);
       client.used.add(this);
     }
-    return usage;
+    return (this.#lastUsage = usage);
   }
 
   #forgetIfUnused(client: ServiceClient, usage: Usage): void {
     if (usage.count > 0 || usage.prototypes?.size || usage.inFactory) return;
+    this.#forget(client);
+  }
+
+  #forget(client: ServiceClient): void {
+    this.#lastUsage = undefined;
     this.#usages.delete(client);
     client.used.delete(this);
   }
