@@ -103,3 +103,18 @@ test('links lead to files, and the README lists every page', (t) => {
     [],
   );
 });
+
+test('the API reference names every export, and every member of the framework', async (t) => {
+  const text = ['api.md', 'decorators.md'].map((page) => pages.get(path.join('docs', page))).join();
+  const entries = ['', '/api', '/kernel', '/runtime', '/testing', '/tooling'];
+  const modules = await Promise.all(entries.map((entry) => import(`keelson${entry}`)));
+  const framework = await modules[0].createFramework();
+  t.teardown(() => framework.stop());
+  const prototypes = [framework.context, framework.context.bundle].map(Object.getPrototypeOf);
+  const names = [...modules, framework, ...prototypes].flatMap(Object.getOwnPropertyNames);
+  const isNamed = (name) => new RegExp(`[\`@]${name}\\b`).test(text);
+  t.deepEqual(
+    names.filter((name) => !/^(constructor|to[A-Z])/.test(name) && !isNamed(name)),
+    [],
+  );
+});
