@@ -50,7 +50,7 @@ export function addRuntimeCommands(program: Command): void {
       // The local stream ends with the runtime. The console's ends earlier, with its bundle.
       const events = url === undefined ? await connectionOf(shutdown).events() : undefined;
       const { pid } = await runtime.shutdown();
-      for await (const event of events ?? []) void event;
+      for await (const _event of events ?? []) continue;
       return { pid, stopped: events !== undefined };
     },
     describe: ({ stopped }) => (stopped ? 'Keelson stopped.' : 'Keelson is stopping.'),

@@ -15,7 +15,7 @@ export function listComponents({ framework }: Parts): Promise<PartRow[]> {
       name,
       bundle: summaryOf(bundle),
       state,
-      detail: [properties['service.pid'] ?? []].flat().join(', '),
+      detail: [(properties['service.pid'] ?? []) as string | string[]].flat().join(', '),
       problem,
     })),
   );

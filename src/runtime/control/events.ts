@@ -32,8 +32,8 @@ export class EventHub {
   }
 
   changed(): void {
-    if (this.#listeners.size === 0) return;
-    this.#timer ??= setTimeout(() => {
+    if (this.#listeners.size === 0 || this.#timer) return;
+    this.#timer = setTimeout(() => {
       this.#timer = undefined;
       this.#tell({ type: 'changed' });
     }, QUIET_TIME).unref();

@@ -1,0 +1,19 @@
+import type { BundleContext } from 'keelson';
+import { ConsoleLinks, HttpHandler } from 'keelson/api';
+import { ROOT } from './root.js';
+import type { ConsoleServer } from './server.js';
+import { readSettings } from './settings.js';
+
+export function start(context: BundleContext): void {
+  const settings = readSettings(context);
+  let loading: Promise<ConsoleServer> | undefined;
+  // Most runtimes are never looked at, so the rest is loaded when one is.
+  const server = (): Promise<ConsoleServer> =>
+    (loading ??= import('./server.js').then(({ ConsoleServer }) => new ConsoleServer(context, settings)));
+
+  const serve: HttpHandler = async (request, response) => (await server()).serve(request, response);
+  const redirect: HttpHandler = (_request, response) => response.writeHead(302, { Location: ROOT }).end();
+  context.registerService(HttpHandler, serve, { 'http.path': ROOT });
+  context.registerService(HttpHandler, redirect, { 'http.path': '/jboss-osgi' });
+  context.registerService(ConsoleLinks, { create: async (user) => (await server()).createLink(user) });
+}

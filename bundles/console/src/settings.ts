@@ -1,0 +1,22 @@
+import type { BundleContext } from 'keelson';
+import { flagProperty, integerProperty, textProperty } from '../../shared/properties.js';
+
+export interface Settings {
+  /** Whether clients on other machines are served. */
+  readonly remote: boolean;
+  /** Names that the Host header may have, beside `localhost` and addresses. */
+  readonly hosts: ReadonlySet<string>;
+  /** Milliseconds that a login lasts. */
+  readonly sessionTime: number;
+}
+
+export function readSettings(context: BundleContext): Settings {
+  const names = ['keelson.console.hosts', 'org.osgi.service.http.host'].flatMap(
+    (key) => textProperty(context, key)?.split(/[\s,]+/) ?? [],
+  );
+  return {
+    remote: flagProperty(context, 'keelson.console.remote'),
+    hosts: new Set(names.map((name) => name.toLowerCase().replace(/:\d+$/, ''))),
+    sessionTime: integerProperty(context, 'keelson.console.session.timeout', 12 * 3_600_000, { min: 1 }),
+  };
+}

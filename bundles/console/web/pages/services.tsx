@@ -1,0 +1,80 @@
+import type { JSX } from 'preact';
+import type { ServiceRow } from 'keelson/api';
+import { runtime } from '../api.js';
+import { asText } from '../format.js';
+import { useQuery } from '../live.js';
+import { BundleLink, BundleLinks, Loaded, Page, Search } from '../parts/layout.js';
+import { Table, type Column } from '../parts/table.js';
+import { useParameter } from '../router.js';
+
+/** The table shows these in other ways. */
+const IMPLIED = new Set(['objectClass', 'service.id', 'service.bundleid']);
+
+const COLUMNS: Column<ServiceRow>[] = [
+  { title: 'Id', kind: 'minor', cell: ({ id }) => id, sortBy: ({ id }) => id },
+  { title: 'Service', cell: (service) => <Service {...service} />, sortBy: ({ types }) => types[0]! },
+  {
+    title: 'Registered by',
+    cell: ({ bundle }) => <BundleLink bundle={bundle} />,
+    sortBy: ({ bundle }) => bundle.symbolicName,
+  },
+  {
+    title: 'Used by',
+    cell: ({ users }) => <BundleLinks bundles={users} most={3} />,
+    sortBy: ({ users }) => users.length,
+  },
+];
+
+export function ServicesPage(): JSX.Element {
+  const [filter, setFilter] = useParameter('filter');
+  const query = useQuery(() => runtime.services(filter), [filter]);
+  return (
+    <Page
+      title="Services"
+      lead={
+        <>
+          Type a part of a name, or a filter such as <code>(http.path=*)</code>.
+        </>
+      }
+    >
+      <div class="row">
+        <Search label="Filter services" value={filter} onChange={setFilter} />
+      </div>
+      <Loaded query={query}>
+        {(services) => (
+          <ServiceTable label="Services" services={services} empty={`No service matches ${filter}`} />
+        )}
+      </Loaded>
+    </Page>
+  );
+}
+
+export function ServiceTable({
+  label,
+  services,
+  empty,
+}: {
+  label: string;
+  services: readonly ServiceRow[];
+  empty: string;
+}): JSX.Element {
+  return <Table label={label} columns={COLUMNS} rows={services} keyOf={({ id }) => id} empty={empty} />;
+}
+
+function Service({ types, properties }: ServiceRow): JSX.Element {
+  const own = Object.entries(properties).filter(
+    ([key, value]) => !IMPLIED.has(key) && !(key === 'service.scope' && value === 'singleton'),
+  );
+  return (
+    <>
+      {types.join(', ')}
+      {own.length > 0 && (
+        <div class="properties">
+          {own.map(([key, value]) => (
+            <code key={key}>{`${key}=${asText(value)}`}</code>
+          ))}
+        </div>
+      )}
+    </>
+  );
+}

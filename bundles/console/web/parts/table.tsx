@@ -1,0 +1,81 @@
+import type { ComponentChildren, JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import { useParameter } from '../router.js';
+
+export interface Column<Row> {
+  readonly title: string;
+  readonly cell: (row: Row) => ComponentChildren;
+  readonly sortBy?: (row: Row) => string | number;
+  /** `tight` takes no more room than it needs. `minor` is tight, and is left out on a narrow screen. */
+  readonly kind?: 'tight' | 'minor';
+}
+
+interface TableProps<Row> {
+  readonly label: string;
+  readonly columns: readonly Column<Row>[];
+  readonly rows: readonly Row[];
+  readonly keyOf?: (row: Row) => string | number;
+  readonly empty: string;
+}
+
+const PAGE_SIZE = 200;
+const COLLATOR = new Intl.Collator(undefined, { numeric: true });
+
+/** Its order is in the address, as `sort=Name` or `sort=-Name`. */
+export function Table<Row>({ label, columns, rows, keyOf, empty }: TableProps<Row>): JSX.Element {
+  const [sort, setSort] = useParameter('sort');
+  const [shown, setShown] = useState(PAGE_SIZE);
+  if (rows.length === 0) return <p class="empty">{empty}</p>;
+  const sign = sort.startsWith('-') ? -1 : 1;
+  const sorting = columns.find(({ title }) => title === sort.replace(/^-/, ''));
+  const sortBy = sorting?.sortBy;
+  const sorted = sortBy
+    ? rows.toSorted((left, right) => sign * COLLATOR.compare(String(sortBy(left)), String(sortBy(right))))
+    : rows;
+  const direction = sign > 0 ? 'ascending' : 'descending';
+  return (
+    <>
+      <div class="table" role="group" aria-label={label} tabIndex={0}>
+        <table>
+          <thead>
+            <tr>
+              {columns.map((column) => (
+                <th
+                  key={column.title}
+                  scope="col"
+                  class={column.kind}
+                  aria-sort={sortBy && column === sorting ? direction : undefined}
+                >
+                  {column.sortBy ? (
+                    <button onClick={() => setSort(sort === column.title ? `-${sort}` : column.title)}>
+                      {column.title}
+                    </button>
+                  ) : (
+                    column.title
+                  )}
+                </th>
+              ))}
+            </tr>
+          </thead>
+          <tbody>
+            {sorted.slice(0, shown).map((row, index) => (
+              <tr key={keyOf?.(row) ?? index}>
+                {columns.map(({ title, kind, cell }) => (
+                  <td key={title} class={kind}>
+                    {cell(row)}
+                  </td>
+                ))}
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      </div>
+      {rows.length > shown && (
+        <p class="row">
+          <button onClick={() => setShown(shown + PAGE_SIZE)}>Show more</button>
+          <span class="muted">{`${shown} of ${rows.length}`}</span>
+        </p>
+      )}
+    </>
+  );
+}
