@@ -46,6 +46,7 @@ export function rememberEntries(read: () => AsyncIterable<Entry>): Container['en
 export const STORE_FOLDER = 'keelson-store';
 
 export const MANIFEST = 'META-INF/MANIFEST.MF';
+export const SIGNATURES = 'META-INF/keelson-signatures';
 export const PACKAGE_JSON = 'package.json';
 
 export const MAX_NAME_LENGTH = 1024;

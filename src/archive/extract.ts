@@ -4,7 +4,9 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import type { BundleDescription } from '../model/description.js';
 import { KeelsonError } from '../model/errors.js';
+import type { Signature } from '../model/security.js';
 import { BundleFiles } from './bundle-files.js';
+import { SIGNATURES } from './entries.js';
 import { writeError } from './errors.js';
 import { describeFiles } from './header-sources.js';
 import { openSource, readingOf, type BundleSource, type SourceOptions } from './source.js';
@@ -15,6 +17,14 @@ export interface SourceDescription {
   readonly description: BundleDescription;
   /** What `digestOf` gives for the source. */
   readonly digest: string;
+  readonly signatures: readonly Signature[];
+}
+
+export interface ExtractOptions extends SourceOptions {
+  /** `false` leaves its signatures unread, for one who is about to sign it. */
+  readonly verify?: boolean;
+  /** Has the last word: it throws to refuse the bundle. */
+  readonly admit?: ((found: SourceDescription, label: string) => void) | undefined;
 }
 
 export interface ExtractedBundle extends SourceDescription {
@@ -30,8 +40,8 @@ export async function readDescription(
     throw writeError(`${readingOf(source, options).label} cannot be unpacked`, cause);
   });
   try {
-    const { description, digest } = await extractBundle(source, folder, options);
-    return { description, digest };
+    const { description, digest, signatures } = await extractBundle(source, folder, options);
+    return { description, digest, signatures };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
@@ -41,7 +51,7 @@ export async function readDescription(
 export async function extractBundle(
   source: BundleSource,
   destination: string,
-  options: SourceOptions = {},
+  options: ExtractOptions = {},
 ): Promise<ExtractedBundle> {
   const folder = path.resolve(destination);
   const reading = readingOf(source, options);
@@ -51,8 +61,15 @@ export async function extractBundle(
   try {
     undo = claimFolder(folder, reading.label);
     const inventory = await new Unpacker(folder, survey, reading).unpack(container);
-    const description = await describeFiles(new BundleFiles(folder, reading), survey);
-    return { description, inventory, digest: await container.digest() };
+    const files = new BundleFiles(folder, reading);
+    const isSigned = options.verify !== false && files.has(SIGNATURES);
+    const signatures = isSigned
+      ? await (await import('./signatures.js')).verifySignatures(folder, reading)
+      : [];
+    const description = await describeFiles(files, survey);
+    const extracted = { description, inventory, signatures, digest: await container.digest() };
+    options.admit?.(extracted, reading.label);
+    return extracted;
   } catch (cause) {
     // Why it failed matters more to the caller than a failure to tidy up.
     await Promise.allSettled([undo?.()]);

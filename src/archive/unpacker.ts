@@ -20,6 +20,7 @@ import {
   PACKAGE_JSON,
   PIECE,
   safeSegments,
+  SIGNATURES,
   splitName,
   type Container,
   type Entry,
@@ -206,5 +207,7 @@ export class Unpacker {
 function withUsualCase(segments: string[]): string {
   if (!DESCRIPTOR_FOLDER.test(segments[0] ?? '')) return segments.join('/');
   const name = [segments[0]!.toUpperCase(), ...segments.slice(1)].join('/');
+  if (name.toUpperCase().startsWith(SIGNATURES.toUpperCase()))
+    return `META-INF/${name.slice('META-INF/'.length).toLowerCase()}`;
   return /^META-INF\/MANIFEST\.MF$/i.test(name) ? name.toUpperCase() : name;
 }

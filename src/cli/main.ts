@@ -6,6 +6,7 @@ import { printError } from './output.js';
 import { addResolveCommand } from './resolve-command.js';
 import { addRunCommand } from './run-command.js';
 import { addRuntimeCommands } from './runtime-commands.js';
+import { addSecurityCommands } from './security-commands.js';
 import { addShellCommand } from './shell/command.js';
 import { addToolingCommands } from './tooling-commands.js';
 
@@ -23,6 +24,7 @@ addRunCommand(program);
 addRuntimeCommands(program);
 addShellCommand(program);
 addToolingCommands(program);
+addSecurityCommands(program);
 addResolveCommand(program);
 
 // A reader such as `head` may close the pipe early, which is no failure.

@@ -4,6 +4,8 @@ import { digestOf } from '../archive/source.js';
 import { isDeploymentPackage } from '../model/deployment-package.js';
 import { nameAndVersion } from '../model/description.js';
 import { KeelsonError } from '../model/errors.js';
+import type { Signature } from '../model/security.js';
+import type { StoredRevision } from '../store/store.js';
 import type { StagedChange } from './change.js';
 import { requireReplaceable, type Core } from './core.js';
 import { newRecord, type Staged } from './installation.js';
@@ -72,15 +74,20 @@ async function unpackMembers(
   unpacked: Staged[],
 ): Promise<void> {
   const { limits } = core.configuration;
+  // The package's signatures cover its members' archives, so they are the members' too.
+  const { signatures = [] } = revision.stored!;
+  const keysOf = (list: readonly Signature[]): string => list.map(({ fingerprint }) => fingerprint).join();
+  const hasSameSigners = (member: StoredRevision): boolean =>
+    keysOf(member.signatures?.filter(({ inherited }) => inherited) ?? []) === keysOf(signatures);
   for (const name of await archivesIn(core, revision)) {
     const file = path.join(revision.stored!.root, name);
     const label = `${name} in ${nameAndVersion(revision.description)}`;
     const digest = await digestOf(file, { label, limits });
     const same = [...leaving].find(
-      ({ revision: { stored } }) => stored!.digest === digest && !stored!.damage,
+      ({ revision: { stored } }) => stored!.digest === digest && !stored!.damage && hasSameSigners(stored!),
     );
     if (same && leaving.delete(same)) continue;
-    const staged = await core.store.stage(file, label);
+    const staged = await core.store.stage(file, label, signatures);
     unpacked.push(staged);
     if (isDeploymentPackage(staged.description))
       throw invalid(`${label} is a deployment package too. Packages do not nest.`);

@@ -1,5 +1,6 @@
 import type { Inventory } from '../archive/unpacker.js';
 import type { Headers } from '../model/headers.js';
+import type { Signature } from '../model/security.js';
 
 export interface StoredRevision {
   readonly key: string;
@@ -9,6 +10,8 @@ export interface StoredRevision {
   readonly cacheFile: string;
   readonly digest: string;
   readonly headers: Headers;
+  /** As verified when it was staged. Absent if it has none. */
+  readonly signatures?: readonly Signature[];
   /** What is wrong, if the files were found missing or unusable when the store was opened. */
   readonly damage?: string;
 }
@@ -44,6 +47,7 @@ export interface RevisionRecord extends Inventory {
   readonly key: string;
   readonly digest: string;
   readonly headers: Headers;
+  readonly signatures?: readonly Signature[];
 }
 
 export interface BundleRecord extends Omit<StoredBundle, 'revision' | 'previous'> {

@@ -2,9 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import { isDiskFull } from '../archive/errors.js';
-import type { BundleSource, SourceOptions } from '../archive/source.js';
+import type { ExtractOptions, SourceDescription } from '../archive/extract.js';
+import type { BundleSource } from '../archive/source.js';
 import type { BundleDescription } from '../model/description.js';
 import { KeelsonError, codeOf } from '../model/errors.js';
+import type { Signature } from '../model/security.js';
 import { findDamage, looksIntact } from './damage.js';
 import { removeQuietly, syncFolder, syncTrees } from './durable.js';
 import { revisionsOf, type BundleRecord, type RevisionRecord, type StoredRevision } from './records.js';
@@ -63,11 +65,30 @@ export class Revisions {
     for (const name of unused) await removeQuietly(path.join(this.#folder, name));
   }
 
-  async stage(source: BundleSource, options: SourceOptions): Promise<StagedRevision> {
+  async stage(
+    source: BundleSource,
+    options: ExtractOptions,
+    inherited: readonly Signature[],
+  ): Promise<StagedRevision> {
     const { extractBundle } = await (extractor ??= import('../archive/extract.js'));
     const key = randomBytes(8).toString('hex');
-    const { description, digest, inventory } = await extractBundle(source, this.#rootOf(key), options);
-    const held = this.#hold({ key, digest, ...inventory, headers: description.headers });
+    const signaturesOf = (found: SourceDescription): Signature[] => [
+      ...found.signatures,
+      ...inherited.map((signature) => ({ ...signature, inherited: true as const })),
+    ];
+    const extracted = await extractBundle(source, this.#rootOf(key), {
+      ...options,
+      admit: (found, label) => options.admit?.({ ...found, signatures: signaturesOf(found) }, label),
+    });
+    const { description, digest, inventory } = extracted;
+    const signatures = signaturesOf(extracted);
+    const held = this.#hold({
+      key,
+      digest,
+      ...inventory,
+      headers: description.headers,
+      ...(signatures.length > 0 && { signatures }),
+    });
     held.isInUse = true;
     return { revision: held.revision, description };
   }
@@ -131,9 +152,17 @@ export class Revisions {
   }
 
   #hold(record: RevisionRecord, damage?: string): Held {
-    const { key, digest, headers } = record;
+    const { key, digest, headers, signatures } = record;
     const root = this.#rootOf(key);
-    const revision = { key, root, cacheFile: `${root}.cache`, digest, headers, ...(damage && { damage }) };
+    const revision = {
+      key,
+      root,
+      cacheFile: `${root}.cache`,
+      digest,
+      headers,
+      ...(signatures && { signatures }),
+      ...(damage && { damage }),
+    };
     const held = { revision, record, references: 0, isInUse: false, isSynced: false };
     this.#held.set(key, held);
     return held;

@@ -1,9 +1,11 @@
 import { mkdirSync, readdirSync } from 'node:fs';
 import path from 'node:path';
 import { writeError } from '../archive/errors.js';
+import type { ExtractOptions } from '../archive/extract.js';
 import type { BundleSource } from '../archive/source.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Limits } from '../model/limits.js';
+import type { Signature } from '../model/security.js';
 import { makeFolderDurably, removeQuietly } from './durable.js';
 import { openHome, type Home } from './home.js';
 import {
@@ -29,6 +31,8 @@ export interface StoreOptions {
   /** Start with no bundles and no data areas. */
   readonly clean?: boolean;
   readonly limits?: Limits;
+  /** Asked about everything that is staged. */
+  readonly admit?: ExtractOptions['admit'];
 }
 
 interface WaitingCommit {
@@ -43,7 +47,7 @@ const SYSTEM_BUNDLE_ID = 0;
 export class Store {
   readonly folder: string;
   readonly #home: Omit<Home, 'changes'>;
-  readonly #limits: Limits | undefined;
+  readonly #staging: ExtractOptions;
   readonly #revisions: Revisions;
   readonly #records = new Map<number, BundleRecord>();
   readonly #running = new Set<Promise<unknown>>();
@@ -52,19 +56,19 @@ export class Store {
   #isWriting = false;
   #closing: Promise<void> | undefined;
 
-  private constructor(home: Omit<Home, 'changes'>, limits: Limits | undefined) {
+  private constructor(home: Omit<Home, 'changes'>, staging: ExtractOptions) {
     this.folder = home.folder;
     this.#home = home;
-    this.#limits = limits;
+    this.#staging = staging;
     this.#revisions = new Revisions(home.revisions);
   }
 
-  static async open({ folder, clean = false, limits }: StoreOptions = {}): Promise<Store> {
+  static async open({ folder, clean = false, ...staging }: StoreOptions = {}): Promise<Store> {
     let home: Home | undefined;
     try {
       home = folder === undefined ? openTemporaryHome() : await openHome(folder, clean);
       const { changes, ...place } = home;
-      const store = new Store(place, limits);
+      const store = new Store(place, staging);
       await store.#restore(changes, clean);
       return store;
     } catch (cause) {
@@ -86,10 +90,17 @@ export class Store {
     return this.#settings;
   }
 
-  /** Extracts and validates a source. The revision is usable at once, but gone at the next open unless committed. */
-  async stage(source: BundleSource, label: string): Promise<StagedRevision> {
+  /**
+   * Extracts and validates a source. The revision is usable at once, but gone at the next open unless committed.
+   * `inherited` are the signatures of the deployment package that it lies in.
+   */
+  async stage(
+    source: BundleSource,
+    label: string,
+    inherited: readonly Signature[] = [],
+  ): Promise<StagedRevision> {
     this.#checkOpen();
-    return this.#track(this.#revisions.stage(source, { label, limits: this.#limits }));
+    return this.#track(this.#revisions.stage(source, { ...this.#staging, label }, inherited));
   }
 
   /** Atomic and durable. Calls keep their order, and those that overlap share their disk syncs. */

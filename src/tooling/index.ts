@@ -1,3 +1,4 @@
 export { buildAll, type WrittenBundle } from './build-all.js';
 export { buildBundle, type BuildOptions, type BuiltBundle } from './build.js';
 export { inspectBundle, type BundleReport } from './inspect.js';
+export { generateKey, signBundle, type KeyFiles, type SignedBundle, type SignOptions } from './signing.js';

@@ -14,6 +14,7 @@ import {
 import type { Requirement } from '../model/capabilities.js';
 import { splitList } from '../model/clauses.js';
 import type { Headers } from '../model/headers.js';
+import { describeSigner, type Signature } from '../model/security.js';
 import { readPackage } from './project.js';
 
 interface Need {
@@ -40,6 +41,8 @@ export interface BundleReport {
   readonly headers: Headers;
   readonly files: readonly string[];
   readonly digest: string;
+  /** Their signatures hold. Their names are their own claims. */
+  readonly signers: readonly Signature[];
 }
 
 const IMPLIED = [PACKAGE_NAMESPACE, BUNDLE_NAMESPACE, HOST_NAMESPACE, IDENTITY_NAMESPACE];
@@ -48,7 +51,7 @@ const IMPLIED = [PACKAGE_NAMESPACE, BUNDLE_NAMESPACE, HOST_NAMESPACE, IDENTITY_N
 export async function inspectBundle(source: string | URL | Uint8Array): Promise<BundleReport> {
   const folder = await mkdtemp(path.join(tmpdir(), 'keelson-inspect-'));
   try {
-    const { description, digest } = await extractBundle(source, folder);
+    const { description, digest, signatures } = await extractBundle(source, folder);
     const { capabilities, requirements } = description;
     const files = globSync('**', { cwd: folder, dot: true, followSymbolicLinks: false }).sort();
     const { beans } = await scanClasses(files, (name) => readFileSync(path.join(folder, name)));
@@ -76,6 +79,7 @@ export async function inspectBundle(source: string | URL | Uint8Array): Promise<
       headers: description.headers,
       files,
       digest,
+      signers: signatures,
     };
   } finally {
     await rm(folder, { recursive: true, force: true });
@@ -120,6 +124,7 @@ export function formatReport(report: BundleReport): string {
     `${report.symbolicName} ${report.version}`,
     ...(headers['Bundle-Description'] ? [headers['Bundle-Description']] : []),
     `${files.length} ${files.length === 1 ? 'file' : 'files'}, SHA-256 ${report.digest}`,
+    ...report.signers.map((signer) => `Signed by ${describeSigner(signer)}`),
     '',
     ...sections,
   ].join('\n');

@@ -9,29 +9,54 @@ export type Files = ReadonlyMap<string, Uint8Array>;
 const GZIP_SYSTEM_BYTE = 9;
 const UNKNOWN_SYSTEM = 255;
 
-export async function pack(files: Files, format: ArchiveFormat): Promise<Buffer> {
-  // Java's tools look for the manifest only at the start.
-  const names = [...files.keys()].sort().sort((a, b) => Number(b === MANIFEST) - Number(a === MANIFEST));
-  const entries = names.map((name) => {
-    const content = Buffer.from(files.get(name)!);
+export interface PackedEntry {
+  readonly name: string;
+  /** Absent for a file. A link's content is its target. */
+  readonly kind?: 'link' | 'folder';
+  readonly content: Buffer;
+  readonly mode: number;
+}
+
+export function pack(files: Files, format: ArchiveFormat): Promise<Buffer> {
+  const entries = Array.from(files, ([name, bytes]) => {
+    const content = Buffer.from(bytes);
     return { name, content, mode: isProgram(content) ? 0o755 : 0o644 };
   });
+  return packEntries(entries, format);
+}
+
+export async function packEntries(
+  given: readonly PackedEntry[],
+  format: ArchiveFormat | 'tar',
+): Promise<Buffer> {
+  // Java's tools look for the manifest only at the start.
+  const entries = given
+    .toSorted((a, b) => (a.name < b.name ? -1 : 1))
+    .sort((a, b) => Number(b.name === MANIFEST) - Number(a.name === MANIFEST));
   if (format === 'jar') {
     const { ZipFile } = await import('yazl');
     const zip = new ZipFile();
     // A zip holds local time, so this gives the same bytes in every time zone.
-    const mtime = new Date(2000, 0, 1, 12);
-    for (const { name, content, mode } of entries) {
-      zip.addBuffer(content, name, { mtime, mode: 0o100000 | mode, forceDosTimestamp: true });
+    const time = { mtime: new Date(2000, 0, 1, 12), forceDosTimestamp: true };
+    for (const { name, kind, content, mode } of entries) {
+      if (kind === 'folder') zip.addEmptyDirectory(name, time);
+      else zip.addBuffer(content, name, { ...time, mode: (kind === 'link' ? 0o120000 : 0o100000) | mode });
     }
     zip.end();
     return buffer(zip.outputStream);
   }
   const tar = (await import('tar-stream')).pack();
   const mtime = new Date(Date.UTC(2000, 0, 1, 12));
-  for (const { name, content, mode } of entries) tar.entry({ name: `package/${name}`, mode, mtime }, content);
+  for (const { name, kind, content, mode } of entries) {
+    const header = { name: `package/${name}`, mode, mtime };
+    if (kind === 'folder') tar.entry({ ...header, type: 'directory' });
+    else if (kind === 'link') tar.entry({ ...header, type: 'symlink', linkname: content.toString() });
+    else tar.entry(header, content);
+  }
   tar.finalize();
-  const bytes = gzipSync(await buffer(tar as AsyncIterable<Uint8Array>));
+  const plain = await buffer(tar as AsyncIterable<Uint8Array>);
+  if (format === 'tar') return plain;
+  const bytes = gzipSync(plain);
   bytes[GZIP_SYSTEM_BYTE] = UNKNOWN_SYSTEM;
   return bytes;
 }
