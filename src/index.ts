@@ -23,6 +23,7 @@ export type {
 } from './model/contract.js';
 export { KeelsonError } from './model/errors.js';
 export { Filter } from './model/filter.js';
+export type { Permission, Signer } from './model/security.js';
 export { defineService, type ServiceKey } from './model/service-key.js';
 export { Version } from './model/version.js';
 export { VersionRange } from './model/version-range.js';

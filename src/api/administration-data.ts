@@ -1,4 +1,5 @@
 import type { BundleState } from '../model/contract.js';
+import type { Signer } from '../model/security.js';
 import type { ObjectClassDefinition } from './configuration.js';
 import type { LogEntry } from './log/entry.js';
 import type { MBeanInfo } from './management.js';
@@ -45,6 +46,7 @@ export interface UnwiredRequirement {
 
 export interface BundleDetails extends BundleRow {
   readonly lastModified: number;
+  readonly signers: readonly Signer[];
   readonly headers: Readonly<Record<string, string>>;
   readonly exports: readonly { readonly name: string; readonly version: string }[];
   readonly requiredWires: readonly WireRow[];
@@ -71,7 +73,8 @@ export interface ServiceRow {
 
 /** One root cause, with all that is down because of it. */
 export interface Trouble {
-  readonly source: 'bundle' | 'deployment' | 'configuration' | 'job';
+  /** `part`: a bean or a component of `bundle`. */
+  readonly source: 'bundle' | 'part' | 'deployment' | 'configuration' | 'job';
   /** The name of what has the problem. */
   readonly subject: string;
   /** A few words, such as `shop.api is missing`. */

@@ -14,8 +14,15 @@ import { isDeploymentPackage } from '../model/deployment-package.js';
 import { describeBundle } from '../model/description.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Headers } from '../model/headers.js';
+import {
+  CONTEXT_PERMISSIONS,
+  requirePermission,
+  signersOf,
+  type Permission,
+  type Signer,
+} from '../model/security.js';
 import type { Version } from '../model/version.js';
-import { operate, requireInstalled, type Core } from './core.js';
+import { asCaller, operate, requireInstalled, type Core } from './core.js';
 import { uninstallBundle, updateBundle } from './installation.js';
 import { tryToResolve, withLoader } from './loading.js';
 import type { BundleRecord, Revision } from './records.js';
@@ -80,7 +87,12 @@ export class InstalledBundle implements Bundle {
   }
 
   get context(): BundleContext | undefined {
+    this.#requireDeputy(CONTEXT_GETTER, CONTEXT_PERMISSIONS);
     return this.#record.session?.context;
+  }
+
+  get signers(): Signer[] {
+    return signersOf(this.#record.revision.stored?.signatures ?? [], this.#core.trust);
   }
 
   get exports(): Bundle['exports'] {
@@ -117,43 +129,54 @@ export class InstalledBundle implements Bundle {
   }
 
   start(options?: StartOptions): Promise<void> {
-    return operate(this.#core, async () => {
+    return this.#control(METHODS.start, async () => {
       if (this.id !== 0) await startBundle(this.#core, this.#record, options ?? {});
     });
   }
 
   stop(options?: StopOptions): Promise<void> {
-    if (this.id === 0) return this.#core.stop();
-    return operate(this.#core, () => stopBundle(this.#core, this.#record, options ?? {}));
+    if (this.id === 0) return asCaller(this.#core, METHODS.stop, [this.#record], this.#core.stop);
+    return this.#control(METHODS.stop, () => stopBundle(this.#core, this.#record, options ?? {}));
   }
 
   uninstall(): Promise<void> {
-    return operate(this.#core, async () => {
-      if (isDeploymentPackage(this)) await applyChange(this.#core, { uninstall: [this] }, {});
+    return this.#control(METHODS.uninstall, async (caller) => {
+      if (isDeploymentPackage(this)) await applyChange(this.#core, { uninstall: [this] }, {}, caller);
       else await uninstallBundle(this.#core, this.#record);
     });
   }
 
   update(source?: BundleSource): Promise<void> {
-    return operate(this.#core, () => updateBundle(this.#core, this.#record, source));
+    return this.#control(METHODS.update, (caller) => updateBundle(this.#core, this.#record, source, caller));
   }
 
   async replace(source: BundleSource): Promise<void> {
-    await operate(this.#core, () => applyChange(this.#core, { replace: [[this, source]] }, {}));
+    await this.#control(METHODS.replace, (caller) =>
+      applyChange(this.#core, { replace: [[this, source]] }, {}, caller),
+    );
   }
 
   rollback(): Promise<void> {
-    return operate(this.#core, () => rollBackBundle(this.#core, this.#record));
+    return this.#control(METHODS.rollback, (caller) => rollBackBundle(this.#core, this.#record, caller));
   }
 
   setStartLevel(level: number): Promise<void> {
-    return operate(this.#core, () => setBundleStartLevel(this.#core, this.#record, level));
+    return this.#control(METHODS.setStartLevel, () => setBundleStartLevel(this.#core, this.#record, level));
+  }
+
+  hasPermission(permission: Permission, name = ''): boolean {
+    return this.#core.guard?.permits(this.#record.revision, requirePermission(permission), name) ?? true;
+  }
+
+  checkPermission(permission: Permission, name = ''): void {
+    this.#core.guard?.require(this.#record.revision, requirePermission(permission), name);
   }
 
   async import<T = Record<string, unknown>>(specifier: string): Promise<T> {
     if (typeof specifier !== 'string') {
       throw new KeelsonError('ARGUMENT_INVALID', `A specifier is text, not ${typeof specifier}.`);
     }
+    this.#requireDeputy(METHODS.import, ['import', 'builtin']);
     return withLoader(this.#core, this.#record, (loader) => loader.import(specifier) as Promise<T>);
   }
 
@@ -193,7 +216,24 @@ export class InstalledBundle implements Bundle {
     return `Bundle { ${this.#record.label}, ${this.state} }`;
   }
 
+  #control<T>(entry: object, operation: (caller: Revision | undefined) => Promise<T>): Promise<T> {
+    const core = this.#core;
+    return asCaller(core, entry, [this.#record], (caller) => operate(core, () => operation(caller)));
+  }
+
+  #requireDeputy(entry: object, permissions: readonly Permission[]): void {
+    const { guard } = this.#core;
+    const caller = guard?.callerOf(entry);
+    if (caller) guard!.requireDeputy(caller, this.#record.revision, permissions);
+  }
+
   #withFragments(revision: Revision): Revision[] {
     return [revision, ...(this.#core.wirings.resolver.wiringOf(revision)?.fragments ?? [])];
   }
 }
+
+/** The guard looks for the caller of one of these on the stack. */
+const METHODS = InstalledBundle.prototype as Readonly<Record<keyof InstalledBundle, unknown>> as Readonly<
+  Record<keyof InstalledBundle, object>
+>;
+const CONTEXT_GETTER: object = Reflect.get(Object.getOwnPropertyDescriptor(METHODS, 'context')!, 'get')!;

@@ -2,6 +2,7 @@ import { KeelsonError } from '../model/errors.js';
 import type { Wiring } from '../resolver/wiring.js';
 import type { StagedChange } from './change.js';
 import type { Core } from './core.js';
+import { deniedExports } from './explain.js';
 import type { BundleRecord, Revision } from './records.js';
 import type { Running } from './suspension.js';
 import type { View } from './wirings.js';
@@ -29,6 +30,11 @@ export async function planChange(
 ): Promise<Plan> {
   const { replacements, uninstalls, added } = change;
   const { resolver, generation } = core.wirings;
+  for (const revision of added) {
+    core.wirings.screen?.(revision, change.installs);
+    const denial = revision.screening?.refusal;
+    if (denial) throw new KeelsonError('PERMISSION_DENIED', `Nothing was changed. ${denial}`);
+  }
   const stays = (record: BundleRecord): boolean => !uninstalls.has(record) && record.state !== 'UNINSTALLED';
   const successor = (record: BundleRecord): Revision => replacements.get(record) ?? record.revision;
   const isKept = (revision: Revision): boolean =>
@@ -36,7 +42,7 @@ export async function planChange(
 
   const present = [...records]
     .flatMap((record) => (record.state === 'UNINSTALLED' ? [...record.retired] : record.revisions))
-    .filter((revision) => !revision.stored?.damage);
+    .filter((revision) => revision.isUsable);
   const kept = present.filter((revision) => isKept(revision) && resolver.wiringOf(revision));
   const view = { add: [...added], remove: present.filter((revision) => !isKept(revision)), unresolve: kept };
   const restarting = [...running.keys()].filter(stays).map(successor);
@@ -61,7 +67,7 @@ function refusal(
   const reasons = causes.slice(0, MAX_EXPLAINED).map((revision) => {
     const { problems, text } = core.wirings.resolver.explain(revision, view);
     return problems.length > 0
-      ? text
+      ? [text, ...deniedExports(core, revision, added)].join('\n')
       : `${revision.label} can resolve alone, but not together with the others.`;
   });
   if (causes.length > MAX_EXPLAINED)

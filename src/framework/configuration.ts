@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import path from 'node:path';
 import { KeelsonError, quote } from '../model/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+import { POLICY_PROPERTY, TRUST_PROPERTY } from '../model/security.js';
 
 export interface FrameworkOptions {
   /** The folder in which bundles and their states are kept. Without one, a temporary folder is used. */
@@ -20,6 +21,8 @@ export interface Configuration {
   readonly failureLimit: number;
   readonly failureWindow: number;
   readonly limits: Limits;
+  readonly policyFile: string | undefined;
+  readonly trustStore: string | undefined;
   /** Where the packages that the host shares are looked for. */
   readonly hostFolders: readonly string[];
 }
@@ -74,6 +77,8 @@ export function readConfiguration(options: FrameworkOptions): Configuration {
         MAX_TIMER_DELAY,
       ),
     },
+    policyFile: properties.get(POLICY_PROPERTY) || undefined,
+    trustStore: properties.get(TRUST_PROPERTY) || undefined,
     hostFolders: [...(hostFolder ? [hostFolder] : []), programFolder, '.'].map((folder) =>
       path.resolve(folder),
     ),

@@ -18,7 +18,7 @@ import type {
 import { KeelsonError, quote } from '../model/errors.js';
 import { Filter } from '../model/filter.js';
 import { serviceNameOf, type ServiceName } from '../model/service-key.js';
-import { Reference } from '../services/service.js';
+import { Reference, type Service } from '../services/service.js';
 import { operate, type Core } from './core.js';
 import { installBundle, locationOf } from './installation.js';
 import { pathWithin } from './resources.js';
@@ -46,7 +46,8 @@ export class SessionContext implements BundleContext {
     const core = this.#core;
     this.#open();
     const name = locationOf(location);
-    return (await operate(core, () => installBundle(core, name, source ?? location))).bundle;
+    const caller = core.guard && this.#session.revision;
+    return (await operate(core, () => installBundle(core, name, source ?? location, caller))).bundle;
   }
 
   getBundles(): Bundle[] {
@@ -111,6 +112,7 @@ export class SessionContext implements BundleContext {
     properties?: ServiceProperties,
   ): ServiceRegistration<T> {
     const names = [keys].flat().map(serviceNameOf);
+    this.#require('register', names);
     const { registration } = this.#core.registry.register(this.#open(), names, service, properties ?? {});
     return registration as ServiceRegistration<T>;
   }
@@ -131,7 +133,7 @@ export class SessionContext implements BundleContext {
   }
 
   getService<T>(reference: ServiceReference<T>): T | undefined {
-    return Reference.serviceOf(reference).get(this.#open()) as T | undefined;
+    return this.#permitted(reference).get(this.#open()) as T | undefined;
   }
 
   ungetService(reference: ServiceReference): boolean {
@@ -139,7 +141,7 @@ export class SessionContext implements BundleContext {
   }
 
   getServiceObjects<T>(reference: ServiceReference<T>): ServiceObjects<T> {
-    const service = Reference.serviceOf(reference);
+    const service = this.#permitted(reference);
     this.#open();
     return {
       getService: () =>
@@ -149,6 +151,17 @@ export class SessionContext implements BundleContext {
         if (!this.#session.closed) service.ungetInstance(this.#session, instance);
       },
     };
+  }
+
+  #permitted(reference: ServiceReference): Service {
+    const service = Reference.serviceOf(reference);
+    if (service.bundle !== this.bundle) this.#require('get', service.names);
+    return service;
+  }
+
+  #require(permission: 'get' | 'register', names: readonly string[]): void {
+    const { guard } = this.#core;
+    if (guard) for (const name of names) guard.require(this.#open().revision, permission, name);
   }
 
   #open(): BundleSession {

@@ -1,6 +1,7 @@
 import type { Controller } from '../kernel/controller.js';
 import type { Bundle } from '../model/contract.js';
 import { KeelsonError } from '../model/errors.js';
+import type { TrustStore } from '../model/security.js';
 import type { ServiceRegistry } from '../services/registry.js';
 import type { Store } from '../store/store.js';
 import type { BundleTable } from './bundle-table.js';
@@ -8,7 +9,8 @@ import type { Configuration } from './configuration.js';
 import type { Events } from './events.js';
 import type { Loaders } from './loaders.js';
 import type { OperationQueue } from './operation-queue.js';
-import type { BundleRecord, Session, Settings } from './records.js';
+import type { BundleRecord, Revision, Session, Settings } from './records.js';
+import type { Guard } from './security/guard.js';
 import type { Wirings } from './wirings.js';
 
 /** One framework's parts. The operations in this folder are functions over it. */
@@ -22,6 +24,9 @@ export interface Core {
   readonly wirings: Wirings;
   readonly loaders: Loaders;
   readonly queue: OperationQueue;
+  /** Present under a policy. */
+  guard?: Guard;
+  trust?: TrustStore;
   startLevel: number;
   initialBundleStartLevel: number;
   nextBundleId: number;
@@ -42,6 +47,24 @@ export function operate<T>(core: Core, operation: () => Promise<T>): Promise<T> 
     requireRunning(core);
     return operation();
   });
+}
+
+/** Does `work` if whoever called the function `entry` may control these bundles. It is given that bundle, if it is one. */
+export function asCaller<T>(
+  { guard }: Core,
+  entry: object,
+  targets: readonly BundleRecord[],
+  work: (caller?: Revision) => Promise<T>,
+): Promise<T> {
+  if (!guard) return work();
+  let caller: Revision | undefined;
+  try {
+    caller = guard.callerOf(entry);
+    if (caller) for (const { revision } of targets) guard.requireControl(caller, revision);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+  return work(caller);
 }
 
 export function requireRunning(core: Core): void {

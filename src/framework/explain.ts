@@ -1,15 +1,16 @@
+import { satisfies } from '../model/capabilities.js';
 import { nameAndVersion } from '../model/description.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Problem as WiringProblem } from '../resolver/wiring.js';
 import type { Core } from './core.js';
-import type { BundleRecord } from './records.js';
+import type { BundleRecord, Revision } from './records.js';
 
 /** A reason why a bundle, or something in it, is not running. */
 export type Problem =
   | WiringProblem
   | {
       /** `component`: one of its beans or other kernel contexts is not up. */
-      readonly kind: 'uninstalled' | 'damaged' | 'activator' | 'component';
+      readonly kind: 'uninstalled' | 'damaged' | 'denied' | 'activator' | 'component';
       readonly bundle: number;
       readonly message: string;
       readonly remedy: string;
@@ -25,7 +26,7 @@ export function explainBundle(core: Core, record: BundleRecord): Explanation {
   const { revision, id: bundle } = record;
   const name = nameAndVersion(revision.description);
   const single = (
-    kind: 'uninstalled' | 'damaged' | 'activator',
+    kind: 'uninstalled' | 'damaged' | 'denied' | 'activator',
     message: string,
     remedy: string,
   ): Explanation => ({
@@ -39,20 +40,46 @@ export function explainBundle(core: Core, record: BundleRecord): Explanation {
     const message = `${name} cannot start: its stored copy is damaged (${revision.stored.damage}).`;
     return single('damaged', message, 'Update it from its archive; its data is kept.');
   }
+  if (revision.screening?.refusal)
+    return single(
+      'denied',
+      revision.screening.refusal,
+      'Update the bundle, or change the policy and restart. Its data is kept.',
+    );
   if (record.state === 'INSTALLED') {
     const explanation = core.wirings.resolver.explain(revision);
-    if (explanation.problems.length > 0) return explanation;
+    if (explanation.problems.length > 0)
+      return { ...explanation, text: [explanation.text, ...deniedExports(core, revision)].join('\n') };
   }
   if (record.failure !== undefined)
     return single('activator', record.failure, 'Mend the cause and start it again.');
 
-  const summary = `${name} ${describeState(core, record)}.`;
+  const summary = [`${name} ${describeState(core, record)}.`, ...(revision.screening?.omissions ?? [])].join(
+    '\n',
+  );
   const contexts = core.controller.explain(core.controller.contexts(record.bundle));
   const remedy = 'It comes up by itself once what it waits for is there; a failed one needs a restart.';
   return {
     text: contexts.text ? `${summary} Parts of it are not up.\n${contexts.text}` : summary,
     problems: contexts.rootCauses.map(({ text }) => ({ kind: 'component', bundle, message: text, remedy })),
   };
+}
+
+/** Why packages that a revision imports are not on offer, where a policy is to blame. */
+export function deniedExports(
+  core: Core,
+  { description }: Revision,
+  arriving: readonly Revision[] = [],
+): string[] {
+  if (!core.guard) return [];
+  return [...core.table.all().map(({ revision }) => revision), ...arriving].flatMap(
+    ({ screening, description: other }) =>
+      description.requirements.flatMap((requirement) => {
+        const isOffered =
+          screening?.refusal && other.capabilities.some((each) => satisfies(each, requirement));
+        return isOffered ? screening.refusal : (screening?.exports.get(requirement.name ?? '') ?? []);
+      }),
+  );
 }
 
 export function unresolvedError(core: Core, record: BundleRecord): KeelsonError {

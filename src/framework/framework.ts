@@ -1,8 +1,9 @@
 import type { Bundle, BundleContext } from '../model/contract.js';
 import { KeelsonError } from '../model/errors.js';
+import { CONTEXT_PERMISSIONS } from '../model/security.js';
 import type { Change } from './change.js';
 import { readConfiguration, type FrameworkOptions } from './configuration.js';
-import { operate, type Core } from './core.js';
+import { asCaller, operate, type Core } from './core.js';
 import { explainBundle, type Explanation } from './explain.js';
 import { findLeaks, type Leak } from './leaks.js';
 import { originOf, type ModuleOrigin } from './loading.js';
@@ -50,8 +51,20 @@ export function frameworkOf(core: Core): Framework {
     if (Symbol.iterator in Object(bundles)) return [...bundles].map((bundle) => core.table.recordOf(bundle));
     throw new KeelsonError('ARGUMENT_INVALID', 'Give the bundles as an array, or nothing for the default.');
   };
-  return {
-    context: core.table.get(0)!.session!.context,
+  const system = core.table.get(0)!;
+  const { context } = system.session!;
+  // What concerns all bundles takes control over the system bundle.
+  const overAll = <Given extends unknown[]>(work: (...given: Given) => Promise<void>) =>
+    function entry(...given: Given): Promise<void> {
+      return asCaller(core, entry, [system], () => work(...given));
+    };
+  const stop = overAll(core.stop);
+  function systemContext(): BundleContext {
+    const caller = core.guard?.callerOf(systemContext);
+    if (caller) core.guard!.requireDeputy(caller, system.revision, CONTEXT_PERMISSIONS);
+    return context;
+  }
+  const framework: Omit<Framework, 'context'> = {
     get startLevel() {
       return core.startLevel;
     },
@@ -64,14 +77,30 @@ export function frameworkOf(core: Core): Framework {
         await core.wirings.resolve(records);
         return records.every(({ state }) => state !== 'INSTALLED' && state !== 'UNINSTALLED');
       }),
-    refreshBundles: (bundles) => operate(core, () => refreshBundles(core, recordsOf(bundles))),
-    setStartLevel: (level) => operate(core, () => setFrameworkStartLevel(core, level)),
-    setInitialBundleStartLevel: (level) => operate(core, () => setInitialBundleStartLevel(core, level)),
-    apply: (change, options) => operate(core, () => applyChange(core, change, options ?? {})),
+    refreshBundles: function entry(bundles) {
+      return asCaller(core, entry, [], (caller) =>
+        operate(core, () => {
+          const records = recordsOf(bundles);
+          if (caller)
+            for (const { revision } of records ?? [system]) core.guard!.requireControl(caller, revision);
+          return refreshBundles(core, records);
+        }),
+      );
+    },
+    setStartLevel: overAll((level) => operate(core, () => setFrameworkStartLevel(core, level))),
+    setInitialBundleStartLevel: overAll((level) =>
+      operate(core, () => setInitialBundleStartLevel(core, level)),
+    ),
+    apply: function entry(change, options) {
+      return asCaller(core, entry, [], (caller) =>
+        operate(core, () => applyChange(core, change, options ?? {}, caller)),
+      );
+    },
     explain: (bundle) => explainBundle(core, core.table.recordOf(bundle)),
     which: async (bundle, specifier) => originOf(core, core.table.recordOf(bundle), specifier),
     leaks: () => findLeaks(core),
-    stop: core.stop,
-    [Symbol.asyncDispose]: core.stop,
+    stop,
+    [Symbol.asyncDispose]: stop,
   };
+  return Object.defineProperty(framework, 'context', { get: systemContext, enumerable: true }) as Framework;
 }

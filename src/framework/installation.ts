@@ -44,6 +44,16 @@ export async function stage(core: Core, source: Source, location: string): Promi
   return core.store.stage(source, displayLocation(name));
 }
 
+/** A bundle may bring in only content that it may control, also as its own next revision. */
+export function requireMayBring(
+  { guard }: Core,
+  caller: Revision | undefined,
+  revisions: readonly Revision[],
+): void {
+  if (!caller) return;
+  for (const each of revisions) guard?.require(caller, 'lifecycle', each.description.symbolicName, each);
+}
+
 export function newRecord(core: Core, id: number, location: string, staged: Staged): BundleRecord {
   const settings: Settings = {
     startLevel: core.initialBundleStartLevel,
@@ -66,6 +76,7 @@ export async function installBundle(
   core: Core,
   location: string,
   source: BundleSource,
+  caller?: Revision,
 ): Promise<BundleRecord> {
   const existing = core.table.get(location);
   if (existing) return existing;
@@ -73,6 +84,7 @@ export async function installBundle(
   const record = newRecord(core, core.nextBundleId, location, staged);
   try {
     requirePlain(staged);
+    requireMayBring(core, caller, [record.revision]);
     core.table.requireUnique(staged.description);
     await admit(core, [record]);
   } catch (error) {
@@ -95,14 +107,26 @@ export async function admit(core: Core, records: readonly BundleRecord[]): Promi
   for (const { bundle } of records) core.events.bundle('INSTALLED', bundle);
 }
 
-export async function updateBundle(core: Core, record: BundleRecord, source?: BundleSource): Promise<void> {
+export async function updateBundle(
+  core: Core,
+  record: BundleRecord,
+  source?: BundleSource,
+  caller?: Revision,
+): Promise<void> {
   requireReplaceable(record, 'updated');
   const defaultSource = record.revision.description.headers['Bundle-UpdateLocation'] ?? record.location;
   const staged = await stage(core, source ?? defaultSource, record.location);
-  await withParticipants(core, runningAmong([record]).keys(), () => swapRevision(core, record, staged));
+  await withParticipants(core, runningAmong([record]).keys(), () =>
+    swapRevision(core, record, staged, caller),
+  );
 }
 
-async function swapRevision(core: Core, record: BundleRecord, staged: Staged): Promise<void> {
+async function swapRevision(
+  core: Core,
+  record: BundleRecord,
+  staged: Staged,
+  caller: Revision | undefined,
+): Promise<void> {
   const old = record.revision;
   const revision = new Revision(record, staged);
   const running = runningAmong([record]);
@@ -112,6 +136,7 @@ async function swapRevision(core: Core, record: BundleRecord, staged: Staged): P
   try {
     requirePlain(old);
     requirePlain(staged);
+    requireMayBring(core, caller, [revision]);
     requireUnique();
     await deactivate(core, record);
     await orResume(core, running, () => {

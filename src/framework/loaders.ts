@@ -8,6 +8,7 @@ import type { KeelsonError } from '../model/errors.js';
 import type { Offer, Wire } from '../resolver/wiring.js';
 import type { Ledger } from './leftovers.js';
 import type { Revision } from './records.js';
+import type { Guard } from './security/guard.js';
 import { RevisionWatcher, WatchedLoader } from './watched-loader.js';
 import type { Wirings } from './wirings.js';
 
@@ -33,6 +34,7 @@ const isBundleWire = ({ capability }: Wire<Revision>): boolean => capability.nam
 
 /** Makes each resolved revision's loader from its wiring. */
 export class Loaders {
+  guard: Guard | undefined;
   readonly #wirings: Wirings;
   readonly #options: LoadersOptions;
   readonly #host: HostPackages;
@@ -76,6 +78,7 @@ export class Loaders {
     const { resolver } = this.#wirings;
     const { wires, fragments } = resolver.wiringOf(revision)!;
     const { domain } = revision.description;
+    const { guard } = this;
     const parts = [revision, ...fragments];
     const imports = this.#importsOf(wires);
     const splits = this.#splitImportsOf(wires);
@@ -98,11 +101,14 @@ export class Loaders {
       hidesOwn: (name) => splits.has(name) || (domain !== undefined && !keepsOwn(domain, name)),
       dynamic: (name) => {
         if (!isDynamic) return undefined;
-        this.#wirings.commit(resolver.resolveDynamic(revision, name)?.wirings ?? []);
+        const wirings = resolver.resolveDynamic(revision, name)?.wirings ?? [];
+        if (wirings.length > 0) guard?.require(revision, 'import', name);
+        this.#wirings.commit(wirings);
         const source = this.#importsOf(resolver.wiringOf(revision)?.wires ?? []).get(name);
         if (source) imports.set(name, source);
         return source;
       },
+      check: guard && ((permission, name) => guard.require(revision, permission, name)),
       advise: (name) => resolver.adviseImport(revision, name),
       onUse: revision.description.lazy && ((name) => this.#options.onUse(revision, name)),
     };

@@ -23,8 +23,10 @@ import { Wirings } from './wirings.js';
 /** Assembles a framework and restores its bundles. None is started until `launch`. */
 export async function openCore(configuration: Configuration, controller?: Controller): Promise<Core> {
   const host = describeHost(configuration);
-  const { storage, clean, limits } = configuration;
-  const store = await Store.open({ folder: storage, clean, limits });
+  const { storage, clean, limits, policyFile, trustStore } = configuration;
+  const security =
+    (policyFile ?? trustStore) ? (await import('./security/open.js')).openSecurity(configuration) : undefined;
+  const store = await Store.open({ folder: storage, clean, limits, admit: security?.admit });
   try {
     const core = assemble(configuration, store, controller);
     const settings = { startLevel: 0, autostart: 'eager', lastModified: Date.now() } as const;
@@ -35,6 +37,7 @@ export async function openCore(configuration: Configuration, controller?: Contro
     await core.wirings.resolve([system]);
     system.session = core.createSession(system);
     system.state = 'STARTING';
+    security?.protect(core);
     for (const stored of store.bundles) restore(core, stored);
     return core;
   } catch (error) {

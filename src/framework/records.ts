@@ -9,11 +9,13 @@ import type { WatchedLoader } from './watched-loader.js';
 export class Revision implements Resource {
   readonly id: number;
   readonly record: BundleRecord;
-  readonly description: BundleDescription;
+  /** Without what a policy denies it. */
+  description: BundleDescription;
   /** The system bundle has no files. */
   readonly stored: StoredRevision | undefined;
   /** Made when its code is first needed, and dropped with its wiring. */
   loader: WatchedLoader | undefined;
+  screening: Screening | undefined;
 
   constructor(record: BundleRecord, { description, revision }: Content) {
     this.id = record.id;
@@ -22,10 +24,25 @@ export class Revision implements Resource {
     this.stored = revision;
   }
 
+  /** If not, the resolver never hears of it. */
+  get isUsable(): boolean {
+    return !this.stored?.damage && this.screening?.refusal === undefined;
+  }
+
   /** `shop.cart 2.0.0 (bundle 7)` */
   get label(): string {
     return `${nameAndVersion(this.description)} (bundle ${this.id})`;
   }
+}
+
+/** What a policy has against a revision, as messages. */
+export interface Screening {
+  /** Why it may not resolve. */
+  readonly refusal: string | undefined;
+  /** Why some of its exports and optional imports are left out. */
+  readonly omissions: readonly string[];
+  /** Those about its exports, by package. */
+  readonly exports: ReadonlyMap<string, string>;
 }
 
 export interface Content {

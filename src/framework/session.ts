@@ -2,7 +2,7 @@ import type { Bundle, BundleActivator, BundleContext, Ownable } from '../model/c
 import { KeelsonError, messageOf } from '../model/errors.js';
 import type { Service } from '../services/service.js';
 import type { Core } from './core.js';
-import type { BundleRecord, Session } from './records.js';
+import type { BundleRecord, Revision, Session } from './records.js';
 
 let sessionsBegun = 0;
 let viewsTaken = 0;
@@ -14,6 +14,7 @@ export class BundleSession implements Session {
   readonly context: BundleContext;
   readonly registered = new Set<Service>();
   readonly used = new Set<Service>();
+  readonly mayGet: ((name: string) => boolean) | undefined;
   activator: BundleActivator | undefined;
   undeployContent: (() => Promise<void>) | undefined;
   awaitingUse = false;
@@ -33,7 +34,13 @@ export class BundleSession implements Session {
     this.#core = core;
     this.#record = record;
     this.bundle = record.bundle;
+    const { guard } = core;
+    this.mayGet = guard && ((name) => guard.permits(record.revision, 'get', name));
     this.context = createContext(this);
+  }
+
+  get revision(): Revision {
+    return this.#record.revision;
   }
 
   get signal(): AbortSignal {

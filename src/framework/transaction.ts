@@ -13,7 +13,14 @@ import {
 } from './change.js';
 import { requireReplaceable, type Core } from './core.js';
 import { packagesIn, withMembers } from './deployment-packages.js';
-import { finishUninstall, Prepared, storedSettings, succeededSettings, type Source } from './installation.js';
+import {
+  finishUninstall,
+  Prepared,
+  requireMayBring,
+  storedSettings,
+  succeededSettings,
+  type Source,
+} from './installation.js';
 import { withParticipants } from './participants.js';
 import type { BundleRecord, Revision, Settings } from './records.js';
 import {
@@ -47,11 +54,16 @@ export async function applyChange(
   core: Core,
   change: Change<Source>,
   options: ChangeOptions,
+  caller?: Revision,
 ): Promise<ChangeResult> {
   checkOptions(options);
   let staged = await stageChange(core, change);
   try {
     staged = await withMembers(core, staged);
+    if (caller) {
+      for (const { revision } of seedsOf(core, staged)) core.guard?.requireControl(caller, revision);
+      requireMayBring(core, caller, staged.added);
+    }
     const packages = packagesIn(staged);
     const { dryRun = false, tolerate: asked = 'nothing' } = options;
     // A deployment package runs whole, or is not taken.
@@ -86,7 +98,7 @@ function checkOptions(options: ChangeOptions): void {
 }
 
 /** Replaces a bundle with the revision that it had before. */
-export async function rollBackBundle(core: Core, record: BundleRecord): Promise<void> {
+export async function rollBackBundle(core: Core, record: BundleRecord, caller?: Revision): Promise<void> {
   requireReplaceable(record, 'rolled back');
   const { previous } = record.settings;
   if (!previous || previous.damage) {
@@ -96,7 +108,7 @@ export async function rollBackBundle(core: Core, record: BundleRecord): Promise<
     throw new KeelsonError('BUNDLE_UNSUPPORTED', `${record.label} cannot be rolled back: ${reason}.`);
   }
   const source = new Prepared({ revision: previous, description: describeBundle(previous.headers) });
-  await applyChange(core, { replace: [[record.bundle, source]] }, {});
+  await applyChange(core, { replace: [[record.bundle, source]] }, {}, caller);
 }
 
 /** Carries out a planned change. The store learns of it last, so a crash leaves the state before it. */

@@ -21,6 +21,8 @@ export class Wirings {
   readonly resolver = new Resolver<Revision>();
   /** Grows with every change, so that a plan can tell that it is out of date. */
   generation = 0;
+  /** Set under a policy. `arriving` are the new records of the revision's change. */
+  screen: ((revision: Revision, arriving?: readonly BundleRecord[]) => void) | undefined;
   readonly #retired = new Set<Revision>();
   readonly #events: Events;
   readonly #store: Store;
@@ -36,20 +38,21 @@ export class Wirings {
 
   add(revision: Revision): void {
     this.generation++;
-    if (!revision.stored?.damage) this.resolver.add(revision);
+    this.screen?.(revision);
+    if (revision.isUsable) this.resolver.add(revision);
   }
 
   /** For a revision that is not resolved. */
   remove(revision: Revision): void {
     this.generation++;
-    if (!revision.stored?.damage) this.resolver.remove(revision);
+    if (revision.isUsable) this.resolver.remove(revision);
   }
 
   /** Resolves as many as can be; the earlier ones have priority. */
   async resolve(records: readonly BundleRecord[]): Promise<void> {
     for (;;) {
       const targets = records
-        .filter((record) => record.state === 'INSTALLED' && !record.held && !record.revision.stored?.damage)
+        .filter((record) => record.state === 'INSTALLED' && !record.held && record.revision.isUsable)
         .map((record) => record.revision);
       if (targets.length === 0) return;
       const { generation } = this;

@@ -66,6 +66,7 @@ export class Lookup {
     if (found) return found;
     try {
       found = this.#find(specifier, importer.folder, mode);
+      if (this.#wiring.check) checkPermissions(found, this.#home, this.#wiring.check);
       if (!found.isLent) known.set(specifier, found);
       return found;
     } catch (error) {
@@ -244,6 +245,16 @@ export class Lookup {
     }
     return isEntry(source, place.file) ? { ...found, visibility } : found;
   }
+}
+
+function checkPermissions(
+  { via, file, home, source }: Found,
+  own: ModuleHome,
+  check: NonNullable<LoaderWiring['check']>,
+): void {
+  if (via === 'builtin') check('builtin', file.slice('node:'.length));
+  if (source && home !== own) check('import', source.name);
+  if (file.endsWith('.node')) check('builtin', 'addon');
 }
 
 /** Whether a subpath leads to the entry module, whose hidden names must stay hidden that way too. */

@@ -42,6 +42,8 @@ export interface LoaderWiring {
    * `Loader.import`. An import waits for the promise; `require` does not, and ignores its rejection.
    */
   readonly onUse?: (packageName: string | undefined) => Promise<void> | undefined;
+  /** Under a policy: throws if the bundle may not have a built-in module, or a package of another bundle. */
+  readonly check?: (permission: 'builtin' | 'import', name: string) => void;
   readonly watcher?: Watcher;
 }
 

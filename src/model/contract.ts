@@ -1,6 +1,7 @@
 // Bundles, contexts and services refer to one another, so their public types share a file.
 import type { Filter } from './filter.js';
 import type { Headers } from './headers.js';
+import type { Permission, Signer } from './security.js';
 import type { ServiceKey, ServiceName } from './service-key.js';
 import type { VersionRange } from './version-range.js';
 import type { Version } from './version.js';
@@ -43,6 +44,8 @@ export interface Bundle {
   readonly previousVersion: Version | undefined;
   /** When it was last installed, updated or uninstalled, in milliseconds since the epoch. */
   readonly lastModified: number;
+  /** Those whose signatures it had when it was installed or updated. */
+  readonly signers: readonly Signer[];
   /** Present while it is starting, active or stopping. */
   readonly context: BundleContext | undefined;
   readonly exports: readonly { readonly name: string; readonly version: Version }[];
@@ -74,6 +77,10 @@ export interface Bundle {
   findEntries(folder: string, pattern?: string, recurse?: boolean): Promise<URL[]>;
   /** A file as the bundle sees it: from the exporter if it lies in an imported package. */
   getResource(path: string): Promise<URL | undefined>;
+  /** Whether the policy lets it. The first denial of each kind is told in a `WARNING` event. */
+  hasPermission(permission: Permission, name?: string): boolean;
+  /** Throws `PERMISSION_DENIED`, with the rule, unless the policy lets it. */
+  checkPermission(permission: Permission, name?: string): void;
   /** `shop.cart 2.0.0 (bundle 7)` */
   toString(): string;
 }

@@ -50,6 +50,18 @@ export const PERMISSIONS = [
 
 export type Permission = (typeof PERMISSIONS)[number];
 
+/** All that a bundle does through a context, and so all that borrowing another's would get around. */
+export const CONTEXT_PERMISSIONS: readonly Permission[] = [
+  'lifecycle',
+  'kernel',
+  'configure',
+  'read-config',
+  'get',
+  'register',
+  'publish',
+  'subscribe',
+];
+
 export function isPermission(word: unknown): word is Permission {
   return PERMISSIONS.includes(word as Permission);
 }

@@ -1,3 +1,5 @@
+import { isUtf8 } from 'node:buffer';
+
 /**
  * Decodes a user's text file: by its byte-order mark, else as UTF-16 if it starts that way,
  * else as UTF-8, else as Windows-1252. The mark is dropped.
@@ -10,6 +12,32 @@ export function decodeText(bytes: Uint8Array): string {
   } catch {
     return decodeLegacy(Buffer.from(bytes).toString('latin1'));
   }
+}
+
+/** Like `decodeText`, for a file that says nothing of its encoding. It refuses what it could only misread. */
+export function decodeUserText(bytes: Uint8Array, refuse: (problem: string, line?: number) => Error): string {
+  const text = decodeText(bytes);
+  const at = utf16Encoding(bytes) || isUtf8(bytes) ? -1 : findForeignText(text);
+  if (at < 0) return text;
+  const line = text.slice(0, at).split(/\r\r?\n|\r|\n/).length;
+  throw refuse('it seems to be in a code page other than Windows-1252. Save it as UTF-8.', line);
+}
+
+const ROW_OF_HIGH_BYTES = /(?:ƒ[@-~]){2}|[\x80-\xff\u0152-\u02dc\u2013-\u2122]+/g;
+const WESTERN_ROW = /^[äöüÄÖÜßåæøÅÆØéèàçÉ\xa0«»„“”‘’–—…•€£°©®™²³½]+$/;
+
+/**
+ * Cyrillic, Greek or Asian text reads as rows of accents and signs. In Western text a row is short, and is part of
+ * a word with plain letters.
+ */
+function findForeignText(text: string): number {
+  for (const { 0: row, index } of text.matchAll(ROW_OF_HIGH_BYTES)) {
+    if (/[\x80-\x9f]/.test(row)) return index;
+    if (row.length < 2 || WESTERN_ROW.test(row)) continue;
+    if (row.length > 3 || !/[a-z\d]/i.test(text.charAt(index - 1) + text.charAt(index + row.length)))
+      return index;
+  }
+  return -1;
 }
 
 const UTF8_SEQUENCE_OR_BYTE =

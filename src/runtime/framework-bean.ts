@@ -5,6 +5,7 @@ import { frameworkOf, type Framework } from '../framework/framework.js';
 import { openCore } from '../framework/open.js';
 import type { Controller } from '../kernel/controller.js';
 import { KeelsonError } from '../model/errors.js';
+import { securityProperties } from './security.js';
 
 export type Properties = Record<string, string | number | boolean | undefined>;
 
@@ -53,6 +54,7 @@ export abstract class FrameworkBean {
       ),
     );
     properties[STORAGE] = path.resolve(home, String(properties[STORAGE] || 'data'));
+    Object.assign(properties, securityProperties(home, properties));
     const core = await openCore(readConfiguration({ properties }), controller);
     this.framework = frameworkOf(core);
     onOpen(core);

@@ -71,7 +71,11 @@ export class Host {
     registerMicrocontainerService({ ...this.#parts, deployer: this.#deployer });
     const administration = createAdministration({ ...this.#parts, deployer: this.#deployer });
     const gateway = createGateway({ ...this.#parts, deployer: this.#deployer }, administration);
-    context.registerService(Administration, administration);
+    if (core.guard) {
+      const { administrationFor } = await import('./administration/permissions.js');
+      const getService = administrationFor.bind(undefined, this.#parts, core.guard, administration);
+      context.registerService(Administration, { getService }, { 'service.scope': 'bundle' });
+    } else context.registerService(Administration, administration);
     context.registerService(AdministrationGateway, gateway);
 
     const application = safe ? undefined : await this.#findApplication(sources);

@@ -4,27 +4,45 @@ import type { Deployment } from '../beans/deployment.js';
 import type { Kernel } from '../beans/kernel.js';
 import type { MainDeployer } from '../deployers/contract.js';
 import type { BatchDeployer } from '../deployers/main-deployer.js';
+import type { Core } from '../framework/core.js';
 import type { Framework } from '../framework/framework.js';
 import type { BundleContext } from '../model/contract.js';
 
 interface Parts {
+  readonly core: Core;
   readonly kernel: Kernel;
   readonly framework: Framework;
   readonly deployer: BatchDeployer;
   readonly home: string;
 }
 
-export function registerMicrocontainerService({ kernel, framework, deployer, home }: Parts): void {
-  const serviceFor = (context: BundleContext): MicrocontainerService => ({
-    kernel: context.bundle.id === 0 ? kernel : kernelFor(kernel, context),
-    mainDeployer: mainDeployerFor(deployer, context),
-    framework,
-    home,
-    getMBeanServer() {
-      const reference = context.getServiceReference(MBeanServer);
-      return reference && context.getService(reference);
-    },
-  });
+export function registerMicrocontainerService({ core, kernel, framework, deployer, home }: Parts): void {
+  const serviceFor = (context: BundleContext): MicrocontainerService => {
+    const { bundle } = context;
+    const ownKernel = bundle.id === 0 ? kernel : kernelFor(kernel, context);
+    const mainDeployer = mainDeployerFor(deployer, context);
+    return {
+      get kernel() {
+        bundle.checkPermission('kernel');
+        return ownKernel;
+      },
+      get mainDeployer() {
+        // What it deploys can be a bundle or a configuration.
+        core.guard?.requireAll(
+          core.table.recordOf(bundle).revision,
+          ['kernel', 'lifecycle', 'configure'],
+          'use the main deployer',
+        );
+        return mainDeployer;
+      },
+      framework,
+      home,
+      getMBeanServer() {
+        const reference = context.getServiceReference(MBeanServer);
+        return reference && context.getService(reference);
+      },
+    };
+  };
   framework.context.registerService(
     MicrocontainerService,
     { getService: (bundle) => serviceFor(bundle.context!) },

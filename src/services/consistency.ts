@@ -1,5 +1,10 @@
 import type { Service, ServiceClient } from './service.js';
 
+/** A bundle needs the permission for each of a service's names, unless the service is its own. */
+export function isPermitted(client: ServiceClient, { owner, names }: Service): boolean {
+  return !client.mayGet || owner === client || names.every(client.mayGet);
+}
+
 /**
  * Whether a bundle has each of a service's packages from the same exporter as the service's provider.
  * Where either lacks the package there is nothing to disagree about.

@@ -3,7 +3,7 @@ import { PRESENCE_STATES } from '../kernel/states.js';
 import type { ServiceProperties } from '../model/contract.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Filter } from '../model/filter.js';
-import { isConsistent } from './consistency.js';
+import { isConsistent, isPermitted } from './consistency.js';
 import { rankingOf } from './properties.js';
 import { ServiceIndex } from './service-index.js';
 import { ServiceListeners, type Subscription } from './service-listeners.js';
@@ -81,12 +81,14 @@ export class ServiceRegistry implements ServiceHost {
   }
 
   best(client: ServiceClient, name: string): Service | undefined {
-    for (const service of this.#index.named(name)) if (isConsistent(client, service)) return service;
+    for (const service of this.#index.named(name))
+      if (isConsistent(client, service) && isPermitted(client, service)) return service;
     return undefined;
   }
 
   find(client: ServiceClient, name: string | undefined, filter: Filter | undefined, all: boolean): Service[] {
-    const found = this.#index.find(name, filter);
+    let found = this.#index.find(name, filter);
+    if (client.mayGet) found = found.filter((service) => isPermitted(client, service));
     return all ? found : found.filter((service) => isConsistent(client, service));
   }
 

@@ -2,7 +2,7 @@ import { callGuarded } from '../model/callbacks.js';
 import type { ServiceEvent, ServiceProperties } from '../model/contract.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import type { Filter } from '../model/filter.js';
-import { isConsistent } from './consistency.js';
+import { isConsistent, isPermitted } from './consistency.js';
 import { equalitiesOf, propertyTokens, TokenIndex, type Equality } from './equality-index.js';
 import type { Service, ServiceClient } from './service.js';
 
@@ -47,6 +47,7 @@ export class ServiceListeners {
       // Likewise it may have changed the properties, so the match is against the present ones.
       const matches = !filter || filter.matches(service.properties);
       if (!matches && !(before && filter.matches(before))) continue;
+      if (!isPermitted(client, service)) continue;
       const event = Object.freeze({ type: matches ? type : 'MODIFIED_ENDMATCH', reference });
       callGuarded(
         () => listener(event),

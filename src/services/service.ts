@@ -21,6 +21,8 @@ export interface ServiceClient {
   readonly view: number;
   /** The revisions that supply a package to it; none if it does not have the package. */
   packageSources(packageName: string): readonly object[];
+  /** Present under a policy: whether it may get services of that name. */
+  readonly mayGet?: ((name: string) => boolean) | undefined;
   reportError(error: KeelsonError): void;
 }
 

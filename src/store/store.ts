@@ -46,6 +46,8 @@ const SYSTEM_BUNDLE_ID = 0;
 /** The installed bundles: their records, their revisions' files and their data areas. */
 export class Store {
   readonly folder: string;
+  /** Holds each revision's root, and no other code. */
+  readonly revisionsFolder: string;
   readonly #home: Omit<Home, 'changes'>;
   readonly #staging: ExtractOptions;
   readonly #revisions: Revisions;
@@ -58,6 +60,7 @@ export class Store {
 
   private constructor(home: Omit<Home, 'changes'>, staging: ExtractOptions) {
     this.folder = home.folder;
+    this.revisionsFolder = home.revisions;
     this.#home = home;
     this.#staging = staging;
     this.#revisions = new Revisions(home.revisions);

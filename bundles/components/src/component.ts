@@ -78,7 +78,7 @@ export class Component implements Reader {
     }
     this.#factories.clear();
     for (const pid of pids) {
-      this.#singles.set(pid, sources.read(pid));
+      this.#singles.set(pid, this.#read(pid));
       for (const each of sources.pidsOfFactory(pid)) this.#readFactory(pid, each);
     }
     this.#sync([...new Set([SINGLE, ...this.#configurations.keys(), ...this.#factories.keys()])], reason);
@@ -88,8 +88,14 @@ export class Component implements Reader {
     return [...this.#configurations.values(), ...this.#products.keys()];
   }
 
+  #read(pid: string): ConfigurationProperties | undefined {
+    const { sources, context } = this.#environment;
+    const properties = sources.read(pid);
+    return properties && context.bundle.hasPermission('read-config', pid) ? properties : undefined;
+  }
+
   #readFactory(factoryPid: string, pid: string): void {
-    const properties = this.#environment.sources.read(pid);
+    const properties = this.#read(pid);
     if (properties && this.definition.factory === undefined)
       this.#factories.set(pid, { factoryPid, properties });
     else this.#factories.delete(pid);

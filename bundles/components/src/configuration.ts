@@ -178,7 +178,7 @@ export class Configuration implements Provider, InstanceOwner, ReferenceOwner {
       state: 'Configured',
       isMet: () => this.#missing.length === 0,
       describe: () => `the configuration ${this.#missing.join(' and ')}`,
-      diagnose: () => this.#environment.sources.diagnose(this.#missing[0]!),
+      diagnose: () => this.#environment.sources.diagnose(this.#missing[0]!, this.bundle),
     };
   }
 
@@ -270,7 +270,7 @@ export class Configuration implements Provider, InstanceOwner, ReferenceOwner {
       const { sources } = this.#environment;
       return [
         'UNSATISFIED_CONFIGURATION',
-        `It waits for ${this.#configured().describe()}. ${sources.diagnose(this.#missing[0]!)}`,
+        `It waits for ${this.#configured().describe()}. ${sources.diagnose(this.#missing[0]!, this.bundle)}`,
       ];
     }
     const unmet = this.references.filter((reference) => !reference.isMet());

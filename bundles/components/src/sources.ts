@@ -1,8 +1,9 @@
-import { ServiceTracker, type BundleContext } from 'keelson';
+import { ServiceTracker, type Bundle, type BundleContext } from 'keelson';
 import {
   ConfigurationAdmin,
   ConfigurationListener,
   escapeFilterValue,
+  messageOf,
   MetaTypeService,
   type ConfigurationEvent,
   type ConfigurationProperties,
@@ -68,7 +69,12 @@ export class Sources {
   }
 
   /** Why a component has no configuration of this PID. */
-  diagnose(pid: string): string {
+  diagnose(pid: string, reader: Bundle): string {
+    try {
+      reader.checkPermission('read-config', pid);
+    } catch (denial) {
+      return messageOf(denial);
+    }
     const admin = this.#admin.getService();
     if (!admin) return 'Configuration Admin is not running: start keelson.config.';
     const problem = [pid, ...this.pidsOfFactory(pid)]

@@ -1,5 +1,6 @@
 import type { BundleContext } from 'keelson';
 import { ChangeParticipant, ConfigurationAdmin, Deployer, MetaTypeService } from 'keelson/api';
+import { registerGuarded } from '../../shared/guarded.js';
 import { createAdmin } from './admin.js';
 import { Configurations } from './configurations.js';
 import { Delivery } from './delivery.js';
@@ -31,7 +32,7 @@ export async function start(context: BundleContext): Promise<void> {
   });
 
   context.registerService(MetaTypeService, metatype);
-  context.registerService(ConfigurationAdmin, createAdmin(configurations));
+  registerGuarded(context, ConfigurationAdmin, (client) => createAdmin(configurations, client));
   context.registerService(Deployer, files);
   context.registerService([Deployer, ChangeParticipant], packages);
   context.registerService(Deployer, {

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { Filter, KeelsonError } from 'keelson';
+import { Filter, KeelsonError, type Bundle } from 'keelson';
 import { quote, type Configuration, type ConfigurationAdmin } from 'keelson/api';
 import type { Configurations } from './configurations.js';
 import { factoryPidOf, requirePid, withIdentity } from './values.js';
 
-export function createAdmin(configurations: Configurations): ConfigurationAdmin {
-  const getConfiguration = (pid: string): Configuration => handleOf(configurations, requirePid(pid));
+/** `client` is the bundle whose permissions apply, if there is a policy. */
+export function createAdmin(configurations: Configurations, client?: Bundle): ConfigurationAdmin {
+  const getConfiguration = (pid: string): Configuration => handleOf(configurations, requirePid(pid), client);
   const getFactoryConfiguration = (factoryPid: string, name: string): Configuration => {
     if (factoryPidOf(requirePid(factoryPid)) === undefined && typeof name === 'string')
       return getConfiguration(`${factoryPid}~${name}`);
@@ -24,12 +25,19 @@ export function createAdmin(configurations: Configurations): ConfigurationAdmin 
       const factoryPid = /^\(service\.factoryPid=([^\\*()]+)\)$/i.exec(String(parsed))?.[1];
       const pids =
         factoryPid === undefined ? configurations.pids() : configurations.pidsOfFactory(factoryPid);
-      return pids.map(getConfiguration).filter((each) => parsed?.matches(each.getProperties()!) ?? true);
+      return pids
+        .filter((pid) => client?.hasPermission('read-config', pid) ?? true)
+        .map(getConfiguration)
+        .filter((each) => parsed?.matches(each.getProperties()!) ?? true);
     },
   };
 }
 
-function handleOf(configurations: Configurations, pid: string): Configuration {
+function handleOf(configurations: Configurations, pid: string, client: Bundle | undefined): Configuration {
+  const allowedTo = (permission: 'read-config' | 'configure'): Configurations => {
+    client?.checkPermission(permission, pid);
+    return configurations;
+  };
   return {
     pid,
     factoryPid: factoryPidOf(pid),
@@ -40,17 +48,18 @@ function handleOf(configurations: Configurations, pid: string): Configuration {
       return configurations.get(pid)?.origin?.file;
     },
     get problem() {
-      return configurations.view(pid)?.problem;
+      return allowedTo('read-config').view(pid)?.problem;
     },
     getProperties() {
-      const stored = configurations.get(pid);
+      const stored = allowedTo('read-config').get(pid);
       return stored && withIdentity(pid, stored.properties);
     },
-    getProcessedProperties: () => configurations.view(pid)?.properties,
+    getProcessedProperties: () => allowedTo('read-config').view(pid)?.properties,
     async update(properties) {
-      await configurations.update(pid, properties);
+      await allowedTo('configure').update(pid, properties);
     },
-    updateIfDifferent: (properties) => configurations.update(pid, properties, { onlyIfDifferent: true }),
-    delete: () => configurations.delete(pid),
+    updateIfDifferent: async (properties) =>
+      allowedTo('configure').update(pid, properties, { onlyIfDifferent: true }),
+    delete: async () => allowedTo('configure').delete(pid),
   };
 }

@@ -141,7 +141,8 @@ export class Delivery {
     target.isBusy = false;
   }
 
-  #deliver({ service, isFactory, known }: Target, pid: string): unknown {
+  #deliver({ reference, service, isFactory, known }: Target, pid: string): unknown {
+    if (!reference.bundle.hasPermission('read-config', pid)) return undefined;
     const properties = this.#configurations.view(pid)?.properties;
     if (!isFactory) return (service as ManagedService).updated(properties);
     const factory = service as ManagedServiceFactory;

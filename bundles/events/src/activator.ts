@@ -1,9 +1,11 @@
 import type { BundleContext } from 'keelson';
 import { EventAdmin, LogServiceTracker } from 'keelson/api';
+import { registerGuarded } from '../../shared/guarded.js';
 import { integerProperty } from '../../shared/properties.js';
 import { TimeLimit } from '../../shared/time-limit.js';
 import { Dispatcher } from './admin.js';
 import { bridge } from './bridge.js';
+import { requireTopic } from './topics.js';
 
 export function start(context: BundleContext): void {
   const dispatcher = new Dispatcher({
@@ -14,8 +16,14 @@ export function start(context: BundleContext): void {
     capacity: integerProperty(context, 'keelson.events.queue', 100_000, { min: 1 }),
   });
   bridge(context, dispatcher);
-  context.registerService(EventAdmin, {
-    post: (topic, properties) => dispatcher.post(topic, properties),
-    send: (topic, properties) => dispatcher.send(topic, properties),
-  });
+  registerGuarded(context, EventAdmin, (client) => ({
+    post(topic, properties) {
+      client?.checkPermission('publish', requireTopic(topic));
+      return dispatcher.post(topic, properties);
+    },
+    async send(topic, properties) {
+      client?.checkPermission('publish', requireTopic(topic));
+      await dispatcher.send(topic, properties);
+    },
+  }));
 }

@@ -1,6 +1,7 @@
 import { Filter, KeelsonError, ServiceTracker } from 'keelson';
 import { EventHandler, messageOf, type EventAdmin, type TopicEvent } from 'keelson/api';
 import { Groups } from '../../shared/groups.js';
+import { hasPolicy } from '../../shared/guarded.js';
 import { compareRanks, rankOf } from '../../shared/ranked.js';
 import { Subscriber, type Surroundings } from './subscriber.js';
 import { isPattern, patternsOf, requireTopic } from './topics.js';
@@ -10,10 +11,12 @@ type Properties = TopicEvent['properties'];
 /** Finds handlers by their topic patterns, so that an event costs only as much as it has takers. */
 export class Dispatcher implements EventAdmin {
   readonly #surroundings: Surroundings;
+  readonly #hasPolicy: boolean;
   readonly #byPattern = new Groups<string, Subscriber>();
 
   constructor(surroundings: Surroundings) {
     this.#surroundings = surroundings;
+    this.#hasPolicy = hasPolicy(surroundings.context);
     new ServiceTracker(surroundings.context, EventHandler, {
       addingService: (reference) => this.#subscribe(new Subscriber(surroundings, reference)),
       modifiedService: (_reference, subscriber) => this.#subscribe(subscriber),
@@ -51,6 +54,7 @@ export class Dispatcher implements EventAdmin {
     let subject: Properties | undefined;
     for (const pattern of patternsOf(topic)) {
       for (const subscriber of this.#byPattern.get(pattern)) {
+        if (this.#hasPolicy && !subscriber.reference.bundle.hasPermission('subscribe', topic)) continue;
         if (subscriber.filter?.matches((subject ??= { ...properties, 'event.topics': topic })) ?? true)
           takers.add(subscriber);
       }

@@ -5,6 +5,7 @@ import { together } from '../classes/task.js';
 import type { BeanState, CallbackMetadata, InjectValue } from '../metadata/types.js';
 import { Bean, levelOf, type Watcher } from './bean.js';
 import {
+  checkAccess,
   findNamed,
   isMatch,
   keysOfQuery,
@@ -139,6 +140,7 @@ export function startCallback(
 export function currentTarget(owner: Bean, value: InjectValue, wanted: string | Query): Bean | undefined {
   const isReady = (other: Bean): boolean => other.offered >= levelOf(value.state ?? 'Installed');
   if (typeof wanted !== 'string') return matches(owner, wanted, isReady).at(-1);
+  checkAccess(owner.environment, wanted);
   const named = Bean.of(findNamed(owner, wanted, value.search));
   return named && isReady(named) ? named : undefined;
 }

@@ -9,7 +9,7 @@ import type { AliasMetadata, NamedBean } from '../metadata/types.js';
 import { Bean, type Environment } from './bean.js';
 import { aliasesOf, keysOf } from './keys.js';
 import { ancestorsOf, BEAN_ACTIONS } from './life.js';
-import { located } from './lookups.js';
+import { checkAccess, located } from './lookups.js';
 import { Needs } from './needs.js';
 
 const PROGRAMMING_ERRORS = [TypeError, ReferenceError, RangeError, SyntaxError];
@@ -83,10 +83,9 @@ function isExpected(cause: unknown): boolean {
   return !PROGRAMMING_ERRORS.some((type) => cause instanceof type);
 }
 
-function installAlias(
-  { name, alias: written, source }: AliasMetadata,
-  { container, owner }: Environment,
-): Context {
+function installAlias({ name, alias: written, source }: AliasMetadata, environment: Environment): Context {
+  checkAccess(environment, name);
+  const { container, owner } = environment;
   const { controller } = container;
   const alias = container.replace(written);
   const dependency = {

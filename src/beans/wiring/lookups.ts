@@ -4,7 +4,7 @@ import { type Cardinality } from '../metadata/ranges.js';
 import { qualify, type ScopePath, searchRank } from '../metadata/scopes.js';
 import { describeSource, type Source, suggest } from '../metadata/source.js';
 import type { BeanState, Search, TypeRef } from '../metadata/types.js';
-import { Bean, levelOf } from './bean.js';
+import { Bean, type Environment, levelOf } from './bean.js';
 import { qualifierKey, scopedNameKey, simpleTypeKey, typeNameKey, typesOf } from './keys.js';
 
 /** How a bean needs another. */
@@ -58,7 +58,15 @@ export function findNamed(bean: Bean, name: string, search: Search = 'default'):
   return nearest(contexts, (context) => rankOf(bean, search, Bean.of(context)?.path ?? []))[0];
 }
 
+/** The kernel's own beans and the framework's give power over all others, so a policy has its say. */
+export function checkAccess({ container, bundleContext }: Environment, name: string): void {
+  const real = Bean.of(container.controller.get(name))?.name ?? name;
+  if (/^jboss\.(?:kernel:|osgi:service=Framework$)/.test(real))
+    bundleContext?.bundle.checkPermission('kernel');
+}
+
 export function byName(bean: Bean, name: string, need: Need): Dependency {
+  checkAccess(bean.environment, name);
   const { whenRequired, state, search = 'default', optional, source } = need;
   const find = (): Context | undefined => findNamed(bean, name, search);
   return {

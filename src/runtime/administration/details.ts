@@ -16,7 +16,7 @@ export function conditionOf(core: Core, record: BundleRecord): BundleCondition {
     const isWhole = record.inTransition || !core.controller.contexts(bundle).some((one) => one.incomplete);
     return isWhole ? 'running' : 'degraded';
   }
-  if (record.failure !== undefined || revision.stored?.damage) return 'failed';
+  if (record.failure !== undefined || !revision.isUsable) return 'failed';
   if (bundle.fragment) return state === 'INSTALLED' ? 'waiting' : 'running';
   const isDue = settings.autostart !== 'stopped' && settings.startLevel <= core.startLevel;
   return isDue && state === 'INSTALLED' ? 'waiting' : 'stopped';
@@ -74,6 +74,7 @@ export function bundleDetails(core: Core, record: BundleRecord): BundleDetails {
   return {
     ...bundleRow(core, record),
     lastModified: bundle.lastModified,
+    signers: bundle.signers,
     headers: { ...bundle.headers } as Record<string, string>,
     exports: bundle.exports.map(({ name, version }) => ({ name, version: version.toString() })),
     requiredWires: wiresOf(revision).map((wire) => wireRow(wire, wire.provider)),

@@ -32,6 +32,7 @@ export class PackageDeployer implements Deployer, ChangeParticipant {
     const configurations = this.#configurations;
     const origin = originOf(bundle);
     const wanted = await this.#read(bundle);
+    for (const pid of wanted.keys()) bundle.checkPermission('configure', pid);
     const changes = changesFrom(configurations, origin, wanted, (other) => this.#isGone(other));
     const trials = this.#trials.get(bundle) ?? [];
     for (const change of changes) trials.push(await configurations.tryOut(change.pid, change));
