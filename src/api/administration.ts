@@ -19,6 +19,7 @@ import type {
   WiringGraph,
 } from './administration-data.js';
 import type { LogEntry, LogLevel } from './log/entry.js';
+import type { FleetStatus, Rollout } from './remote.js';
 
 export type * from './administration-data.js';
 
@@ -175,6 +176,10 @@ export interface Administration {
   removeUser(name: string): Promise<void>;
   /** A URL that logs a user, by default `admin`, in to the console once. */
   consoleLink(user?: string): Promise<string>;
+
+  fleetStatus(): Promise<FleetStatus>;
+  /** Begins to roll a deployment package out. `source` is an absolute path, or the archive. */
+  fleetDeploy(source: InstallSource): Promise<Rollout>;
 
   /** The shell commands that bundles contribute. */
   commands(): Promise<{ scope: string; name: string; bundle: BundleSummary }[]>;

@@ -8,6 +8,8 @@ export const DeploymentAdmin = defineService<DeploymentAdmin>(
 export interface DeploymentAdmin {
   /** Installs it, or upgrades the package of that name, as one transaction. */
   installDeploymentPackage(source: BundleSource): Promise<DeploymentPackage>;
+  /** Reads and checks a package's archive, and installs nothing. */
+  inspectDeploymentPackage(source: BundleSource): Promise<{ name: string; version: string }>;
   listDeploymentPackages(): DeploymentPackage[];
   getDeploymentPackage(name: string): DeploymentPackage | undefined;
 }

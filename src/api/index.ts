@@ -1,4 +1,4 @@
-export { ChangeParticipant } from '../framework/participants.js';
+export { ChangeParticipant, StopParticipant } from '../framework/participants.js';
 export * from './administration.js';
 export * from './components.js';
 export * from './configuration.js';
@@ -12,6 +12,7 @@ export * from './management.js';
 export * from './microcontainer.js';
 export * from './monitor.js';
 export * from './preferences.js';
+export * from './remote.js';
 export * from './scheduler.js';
 export * from './support.js';
 export * from './users.js';

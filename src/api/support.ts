@@ -1,6 +1,6 @@
 // For bundles that read users' files or call users' code, so that they do it as the framework does.
 export { callGuarded } from '../model/callbacks.js';
-export { messageOf, quote } from '../model/errors.js';
+export { codeOf, messageOf, quote } from '../model/errors.js';
 export { escapeFilterValue } from '../model/filter-syntax.js';
 export { didYouMean } from '../model/suggest.js';
-export { decodeText } from '../model/text.js';
+export { decodeText, decodeUserText } from '../model/text.js';

@@ -3,6 +3,7 @@ import type { LogEntry, LogLevel } from '../api/log/entry.js';
 import { formatLogEntry } from '../api/log/format.js';
 import { addBundleCommands } from './bundle-commands.js';
 import { addConfigCommands } from './config-commands.js';
+import { addFleetCommands } from './fleet-commands.js';
 import { add, connectionOf, declare, parseCount, sessionOf } from './operation.js';
 import { hasColor, printError, printJson } from './output.js';
 import { addQueryCommands } from './query-commands.js';
@@ -21,6 +22,7 @@ export function addRuntimeCommands(program: Command): void {
   addBundleCommands(program);
   addQueryCommands(program);
   addConfigCommands(program);
+  addFleetCommands(program);
   declare(program, {
     usage: 'logs [bundle]',
     summary: 'show the log, or follow it',

@@ -2,6 +2,7 @@ import { KeelsonError, messageOf } from '../model/errors.js';
 import { loadActivator } from './activator.js';
 import type { Core } from './core.js';
 import { unresolvedError } from './explain.js';
+import { drainBundle } from './participants.js';
 import type { BundleRecord, Session } from './records.js';
 
 /** Brings a bundle to ACTIVE or, with `allowLazy` and a lazy policy, to where it waits for its first use. */
@@ -55,6 +56,7 @@ export async function deactivate(core: Core, record: BundleRecord): Promise<void
   const { activator } = session;
   session.awaitingUse = false;
   record.inTransition = true;
+  await drainBundle(core, record.bundle);
   record.state = 'STOPPING';
   core.events.bundle('STOPPING', record.bundle);
   session.abort();

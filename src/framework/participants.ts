@@ -1,7 +1,8 @@
-import type { Bundle } from '../model/contract.js';
+import type { Bundle, ServiceReference } from '../model/contract.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { defineService } from '../model/service-key.js';
 import type { Core } from './core.js';
+import type { TimeLimit } from './operation-queue.js';
 import type { BundleRecord } from './records.js';
 
 /** A service under this key is told before bundles are stopped in order to be changed and started again. */
@@ -17,6 +18,35 @@ export interface ChangeParticipant {
   verify?(bundles: readonly Bundle[]): unknown;
 }
 
+/** A service under this key is told before any bundle is stopped, for whatever reason. */
+export const StopParticipant = defineService<StopParticipant>('keelson.StopParticipant');
+
+export interface StopParticipant {
+  /** Awaited while `bundle` still has all that it uses: the time to let its work finish. */
+  drain(bundle: Bundle): unknown;
+}
+
+/** A participant's failure holds nothing up. */
+export async function drainBundle(core: Core, bundle: Bundle): Promise<void> {
+  const context = core.table.get(0)?.session?.context;
+  if (!context) return;
+  for (const reference of context.getServiceReferences(StopParticipant, undefined, { all: true })) {
+    await callParticipant(core, reference, () => context.getService(reference)?.drain(bundle));
+    context.ungetService(reference);
+  }
+}
+
+function limitOf({ configuration: { activatorTimeout: milliseconds } }: Core): TimeLimit {
+  return { milliseconds, error: () => new Error(`it did not finish within ${milliseconds} ms.`) };
+}
+
+function callParticipant(core: Core, { bundle }: ServiceReference, code: () => unknown): Promise<void> {
+  return core.queue.callOut(code, limitOf(core)).catch((cause: unknown) => {
+    const message = `A change participant of ${bundle.symbolicName} failed: ${messageOf(cause)}`;
+    core.events.error(bundle, new KeelsonError('LISTENER_FAILED', message, { cause }));
+  });
+}
+
 /** Runs `change` with the participants prepared. Their failures hold nothing up, except in `verify`. */
 export async function withParticipants<T>(
   core: Core,
@@ -29,14 +59,8 @@ export async function withParticipants<T>(
     bundles.length > 0 ? context.getServiceReferences(ChangeParticipant, undefined, { all: true }) : [];
   const endings: (() => Promise<void>)[] = [];
   const checks: (() => unknown)[] = [];
-  const milliseconds = core.configuration.activatorTimeout;
-  const limit = { milliseconds, error: () => new Error(`it did not finish within ${milliseconds} ms.`) };
   for (const reference of references) {
-    const guarded = (code: () => unknown): Promise<void> =>
-      core.queue.callOut(code, limit).catch((cause: unknown) => {
-        const message = `A change participant of ${reference.bundle.symbolicName} failed: ${messageOf(cause)}`;
-        core.events.error(reference.bundle, new KeelsonError('LISTENER_FAILED', message, { cause }));
-      });
+    const guarded = (code: () => unknown): Promise<void> => callParticipant(core, reference, code);
     let end: (() => unknown) | undefined;
     let isOver = false;
     endings.unshift(() => {
@@ -54,7 +78,7 @@ export async function withParticipants<T>(
   }
   try {
     return await change(async () => {
-      for (const check of checks) await core.queue.callOut(check, limit);
+      for (const check of checks) await core.queue.callOut(check, limitOf(core));
     });
   } finally {
     for (const end of endings) await end();

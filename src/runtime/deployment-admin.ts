@@ -2,7 +2,7 @@ import { DeploymentAdmin, type DeploymentPackage } from '../api/deployment.js';
 import { labelOf } from '../archive/source.js';
 import { operate, type Core } from '../framework/core.js';
 import { membersOf } from '../framework/deployment-packages.js';
-import { Prepared } from '../framework/installation.js';
+import { Prepared, type Staged } from '../framework/installation.js';
 import type { BundleRecord } from '../framework/records.js';
 import { applyChange } from '../framework/transaction.js';
 import type { BundleContext, BundleSource } from '../model/contract.js';
@@ -22,15 +22,26 @@ export function registerDeploymentAdmin(context: BundleContext, core: Core): voi
     },
   });
 
-  async function install(given: BundleSource): Promise<DeploymentPackage> {
+  async function stagePackage(given: BundleSource): Promise<Staged> {
     const staged = await core.store.stage(given, labelOf(given));
+    if (isDeploymentPackage(staged.description)) return staged;
+    await core.store.discard(staged.revision);
+    throw new KeelsonError(
+      'PACKAGE_INVALID',
+      `${staged.description.symbolicName} is no deployment package: its manifest has no ${PACKAGE_NAME}.`,
+    );
+  }
+
+  async function inspect(given: BundleSource): Promise<{ name: string; version: string }> {
+    const { revision, description } = await stagePackage(given);
+    await core.store.discard(revision);
+    return { name: description.symbolicName, version: String(description.version) };
+  }
+
+  async function install(given: BundleSource): Promise<DeploymentPackage> {
+    const staged = await stagePackage(given);
     const { symbolicName } = staged.description;
     try {
-      if (!isDeploymentPackage(staged.description))
-        throw new KeelsonError(
-          'PACKAGE_INVALID',
-          `${symbolicName} is no deployment package: its manifest has no ${PACKAGE_NAME}.`,
-        );
       const [installed, source] = [named(symbolicName), new Prepared(staged)];
       const change = installed
         ? { replace: [[installed.bundle, source] as const] }
@@ -45,6 +56,7 @@ export function registerDeploymentAdmin(context: BundleContext, core: Core): voi
 
   context.registerService(DeploymentAdmin, {
     installDeploymentPackage: (source) => operate(core, () => install(source)),
+    inspectDeploymentPackage: (source) => operate(core, () => inspect(source)),
     listDeploymentPackages: () => core.table.all().filter(isPackage).map(viewOf),
     getDeploymentPackage(name) {
       const record = named(name);

@@ -1,6 +1,6 @@
 // Compiled by types.test.js, and never run. Each `@ts-expect-error` fails the test if its line compiles.
 import { type BundleContext, defineService, ServiceTracker } from 'keelson';
-import { Component, HttpHandler, Reference } from 'keelson/api';
+import { Component, HttpHandler, Reference, type Remote, withCallOptions } from 'keelson/api';
 import { Bean, InjectService, Publish } from 'keelson/kernel';
 import type { TestFramework } from 'keelson/testing';
 
@@ -80,3 +80,18 @@ export class BadBean extends GoodBean {}
 // @ts-expect-error: it is no Clock
 @Publish({ key: Clock, properties: {} })
 export class OtherBadBean extends GoodBean {}
+
+export function remote(
+  service: Remote<Greeter & { size: number; _own(): void }>,
+  add: Remote<(a: number) => Promise<number>>,
+): unknown {
+  const greeting: Promise<string> = withCallOptions(service, { timeout: 1 }).greet('Ada');
+  const sum: Promise<number> = add(1);
+  // @ts-expect-error Only methods cross.
+  const { size } = service;
+  // @ts-expect-error This one is not offered.
+  service._own();
+  // @ts-expect-error The parameters are the method's.
+  void service.greet(1);
+  return [greeting, sum, size];
+}

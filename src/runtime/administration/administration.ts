@@ -11,6 +11,7 @@ import { commandOperations } from './commands.js';
 import { configurationOperations } from './configurations.js';
 import { listBeans, listComponents, listDeployments } from './contents.js';
 import { bundleDetails, bundleRow } from './details.js';
+import { fleetOperations } from './fleet.js';
 import { recordMemory, sampleMemory } from './memory.js';
 import { checkOptions, invalid, requireList, type Parts } from './parts.js';
 import { findServices } from './services.js';
@@ -118,6 +119,7 @@ export function createAdministration(parts: Parts): Administration {
     ...configurationOperations(context),
     ...standardServiceOperations(context),
     ...userOperations(context),
+    ...fleetOperations(context),
     ...commandOperations(context),
   };
 }

@@ -31,6 +31,7 @@ const READS = new Set<string>([
   'mbean',
   'users',
   'commands',
+  'fleetStatus',
 ] satisfies (keyof Administration)[]);
 
 /** Operations whose arguments may be secrets, with how many at the front are not. */

@@ -1,0 +1,131 @@
+import { codeOf, messageOf, type DeploymentAdmin } from 'keelson/api';
+import { within } from '../link.js';
+import { dueFor, record, type Plan, type Release, type Result } from './plan.js';
+import type { FleetParts } from './service.js';
+import type { FleetStore } from './store.js';
+
+const MAX_ERROR_LENGTH = 2000;
+
+/** Applies what the plan wants of this runtime, when it has the turn. */
+export class Member {
+  readonly #parts: FleetParts;
+  readonly #timer: NodeJS.Timeout;
+  #store: FleetStore | undefined;
+  #isWorking = false;
+  #isWoken = false;
+  #problem: string | undefined;
+  /** Kept until the broker has it, so that a lost connection neither repeats nor loses an installation. */
+  #unreported: { id: string; result: Result } | undefined;
+  #download: { id: string; archive: Uint8Array | null } | undefined;
+
+  constructor(parts: FleetParts) {
+    this.#parts = parts;
+    this.#timer = setInterval(() => void this.#work(), parts.settings.heartbeat);
+  }
+
+  /** Called for each connection. The timer makes up for a watch that fails. */
+  use(store: FleetStore): void {
+    this.#store = store;
+    store.watch(() => void this.#work()).catch((error: unknown) => this.#complain(error));
+  }
+
+  /** It cannot wait for an installation, which would be queued behind this stop. */
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    await within(2000, this.#store && this.#report(this.#store));
+  }
+
+  async #work(): Promise<void> {
+    const { context, link, admin } = this.#parts;
+    this.#isWoken = true;
+    if (this.#isWorking) return;
+    this.#isWorking = true;
+    try {
+      while (this.#isWoken && link.isReady && context.bundle.state === 'ACTIVE' && !context.signal.aborted) {
+        this.#isWoken = false;
+        const service = admin.getService();
+        if (service) await this.#step(this.#store!, service);
+        this.#problem = undefined;
+      }
+    } catch (error) {
+      this.#complain(error);
+    } finally {
+      this.#isWorking = false;
+    }
+  }
+
+  async #step(store: FleetStore, admin: DeploymentAdmin): Promise<void> {
+    const { name, home, instance } = this.#parts.settings;
+    const due = (plan: Plan): Release | undefined =>
+      dueFor(plan, { name, home }, (wanted) => admin.getDeploymentPackage(wanted)?.bundle.version);
+    // The turn is this runtime's already if the answer to its claim was lost.
+    const isFree = ({ turn }: Plan): boolean => !turn || turn.instance === instance;
+    await this.#report(store);
+    const { plan } = await store.read();
+    const release = due(plan);
+    if (this.#download?.id !== release?.id) this.#download = undefined;
+    if (!isFree(plan)) return this.#endLostTurn(store, plan);
+    if (!release) {
+      if (plan.turn) await store.change((latest) => isFree(latest) && void (latest.turn = undefined));
+      return;
+    }
+    const { archive } = (this.#download ??= { id: release.id, archive: await store.download(release.id) });
+    const claimed = await store.change((latest) => {
+      if (!isFree(latest) || due(latest)?.id !== release.id || this.#parts.context.signal.aborted)
+        return false;
+      latest.turn = { name, home, instance, release: release.id };
+      return true;
+    });
+    if (!claimed) return;
+    this.#download = undefined;
+    const outcome = await this.#apply(admin, release, archive);
+    if (outcome) this.#unreported = { id: release.id, result: { name, home, ...outcome } };
+    await this.#report(store);
+  }
+
+  async #apply(
+    admin: DeploymentAdmin,
+    { name, version }: Release,
+    archive: Uint8Array | null,
+  ): Promise<Pick<Result, 'state' | 'error'> | undefined> {
+    const { log } = this.#parts;
+    try {
+      if (!archive) throw new Error('Its archive is no longer in the object store. Deploy it again.');
+      await admin.installDeploymentPackage(archive);
+      log.info(`Applied ${name} ${version} for the fleet.`);
+      return { state: 'applied' };
+    } catch (error) {
+      if (codeOf(error) === 'FRAMEWORK_STOPPED') return undefined;
+      log.error(`${name} ${version} cannot be applied, which halts its rollout: ${messageOf(error)}`);
+      return { state: 'failed', error: messageOf(error).slice(0, MAX_ERROR_LENGTH) };
+    }
+  }
+
+  async #report(store: FleetStore): Promise<void> {
+    const report = this.#unreported;
+    if (!report) return;
+    await store.change((plan) => record(plan, report.id, this.#parts.settings.instance, report.result));
+    this.#unreported = undefined;
+  }
+
+  /** A package that took one runtime down must not get the chance to take the next. */
+  async #endLostTurn(store: FleetStore, { turn }: Plan): Promise<void> {
+    const { directory } = this.#parts;
+    const { name, home, instance, release } = turn!;
+    if (!directory.isSteady || directory.peers.has(instance)) return;
+    const error = 'It went away while it was applying the package.';
+    await store.change(
+      (plan) =>
+        plan.turn?.instance === instance &&
+        plan.turn.release === release &&
+        record(plan, release, instance, { name, home, state: 'lost', error }),
+    );
+  }
+
+  #complain(error: unknown): void {
+    const { link, log, context } = this.#parts;
+    if (!link.isReady || context.signal.aborted || messageOf(error) === this.#problem) return;
+    this.#problem = messageOf(error);
+    log.warn(`This runtime cannot follow the fleet for now: ${this.#problem}`);
+  }
+}
