@@ -12,7 +12,7 @@ import {
 } from 'keelson/api';
 import { Login } from '../../shared/login.js';
 import { replyStatus } from '../../shared/reply.js';
-import { sendLoginPage, wantsPage } from './documents.js';
+import { sendLoginPage, SESSION_CHALLENGE, wantsPage } from './documents.js';
 import { queryOf, readForm } from './forms.js';
 import { ROOT } from './root.js';
 import { Sessions, Tickets, tokenOf } from './sessions.js';
@@ -45,13 +45,12 @@ export class Access {
     const { authorization, 'x-requested-with': script } = request.headers;
     let user = this.#sessions.userOf(request);
     if (user && !user.hasRole(VIEWER_ROLE) && !user.hasRole(ADMIN_ROLE)) user = undefined;
-    if (!user && authorization === undefined) {
-      if (wantsPage(request)) return void sendLoginPage(response, 401, { next: request.originalUrl });
-      // A Basic challenge would open a dialog over the console's page.
-      if (script !== undefined || tokenOf(request) !== undefined)
-        return void replyStatus(response, 401, 'Log in again.', {
-          'WWW-Authenticate': 'Session realm="Keelson"',
-        });
+    // A Basic challenge would open a dialog over the console's page.
+    const isBrowser = wantsPage(request) || script !== undefined || tokenOf(request) !== undefined;
+    if (!user && authorization === undefined && isBrowser) {
+      if (wantsPage(request)) sendLoginPage(response, 401, { next: request.originalUrl });
+      else replyStatus(response, 401, 'Log in again.', SESSION_CHALLENGE);
+      return undefined;
     }
     const known = user ?? (await this.#basic.require(request, response, VIEWER_ROLE));
     if (!known) return undefined;

@@ -3,6 +3,9 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:
 import { reply } from '../../shared/reply.js';
 import { ROOT } from './root.js';
 
+/** A scheme that no browser knows, so that it shows the login page and not a dialog. */
+export const SESSION_CHALLENGE = { 'WWW-Authenticate': 'Session realm="Keelson"' };
+
 const SCRIPT = 'text/javascript; charset=utf-8';
 /** All but the application are also the login page's, and hold nothing of the runtime. */
 const ASSETS = new Map([
@@ -59,8 +62,7 @@ ${problem === undefined ? '' : `<p class="notice bad" role="alert">${escape(prob
 <p class="muted">On the runtime's machine, <code>keelson console</code> prints a link that logs you in.</p>
 </form>
 </main>`;
-  // A scheme that no browser knows, so that it shows this page and not a dialog.
-  const challenge = status === 401 && { 'WWW-Authenticate': 'Session realm="Keelson"' };
+  const challenge = status === 401 && SESSION_CHALLENGE;
   sendPage(response, status, 'Log in · Keelson', body, { ...challenge, ...headers });
 }
 

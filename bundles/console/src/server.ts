@@ -29,12 +29,14 @@ interface Exchange {
 }
 
 export class ConsoleServer {
+  readonly #context: BundleContext;
   readonly #settings: Settings;
   readonly #access: Access;
   readonly #pages: Pages;
   readonly #gateways: ServiceTracker<AdministrationGateway>;
 
   constructor(context: BundleContext, settings: Settings) {
+    this.#context = context;
     this.#settings = settings;
     this.#access = new Access(context, settings.sessionTime);
     this.#pages = new Pages(context);
@@ -72,6 +74,11 @@ export class ConsoleServer {
       if (!path.startsWith('/api/'))
         return await this.#serveData({ gateway, caller, path, request, response });
       request.url = path.slice('/api'.length);
+      if (request.url === '/events')
+        response.on(
+          'close',
+          this.#context.own(() => response.destroy()),
+        );
       await gateway.serve(caller, request, response);
     } catch (error) {
       if (!(error instanceof KeelsonError)) throw error;

@@ -9,6 +9,7 @@ import { explainBundle, type Problem } from '../../framework/explain.js';
 import type { BundleRecord } from '../../framework/records.js';
 import type { BundleContext } from '../../model/contract.js';
 import { summaryOf } from './bundles.js';
+import { reasonKey } from './contents.js';
 import { conditionOf } from './details.js';
 import { sampleMemory } from './memory.js';
 import { using, type Parts } from './parts.js';
@@ -68,14 +69,14 @@ function bundleTroubles(core: Core, records: BundleRecord[]): { troubles: Troubl
       // Another bundle's explanation tells of the same cause, with the culprit's id added.
       const message = problem.message.replace(` (bundle ${culprit.id}) cannot `, ' cannot ');
       // What is missing is one cause, however many bundles ask for it.
-      const key = problem.kind === 'missing' ? message.replace(/^.*? cannot \w+:/, '') : message;
+      const key = problem.kind === 'missing' ? message.replace(/^.*? cannot \w+:/, '') : reasonKey(message);
       const trouble = byCause.get(key) ?? {
-        source: 'bundle',
+        source: problem.kind === 'component' ? 'part' : 'bundle',
         subject: culprit.symbolicName,
         title: titleOf(problem, culprit),
         bundle: culprit,
         message,
-        remedy: problem.remedy,
+        remedy: remedyOf(problem, culprit),
         affected: [],
       };
       byCause.set(key, trouble);
@@ -91,6 +92,12 @@ function titleOf(problem: Problem, { symbolicName }: BundleSummary): string {
   if (problem.kind === 'missing' && problem.name) return `${problem.name} is missing`;
   if (problem.kind === 'component') return `A part of ${symbolicName} is not up`;
   return `${symbolicName} ${problem.kind === 'activator' ? 'has failed' : 'cannot start'}`;
+}
+
+function remedyOf({ kind, message, remedy }: Problem, { symbolicName }: BundleSummary): string {
+  if (kind !== 'component') return remedy;
+  if (message.includes(' failed to enter ')) return `Mend the cause, then restart or update ${symbolicName}.`;
+  return message.includes(' waits for ') ? 'Provide what it waits for. It then comes up by itself.' : remedy;
 }
 
 function deploymentTroubles({ core, deployer: { deployments } }: Parts): Trouble[] {

@@ -11,6 +11,8 @@ import { selectBundle, summaryOf } from './bundles.js';
 import { installSources } from './install.js';
 import { checkOptions, invalid, type Parts } from './parts.js';
 
+const NO_LIMIT = { milliseconds: 0, error: (): Error => new Error() };
+
 interface Archive {
   readonly name: string;
   readonly bytes: Uint8Array;
@@ -123,25 +125,33 @@ function predecessor(
   return newest.find(({ bundle }) => bundle.version.major === version.major) ?? newest[0];
 }
 
-/** Installs without starting, and takes that back if `work` fails. */
+/**
+ * Installs without starting, and takes that back if `work` fails. It is one operation, so that no waiting bundle
+ * resolves against half of the group.
+ */
 async function withInstalled<T>(
-  { framework }: Parts,
+  { core, framework }: Parts,
   steps: readonly Step[],
   startLevel: number | undefined,
   work: () => Promise<T>,
 ): Promise<T> {
-  const installed = [];
-  try {
-    for (const { location, bytes } of steps) {
-      const bundle = await framework.context.installBundle(location, bytes);
-      installed.push(bundle);
-      if (startLevel !== undefined) await bundle.setStartLevel(startLevel);
+  let result!: T;
+  const whole = async (): Promise<void> => {
+    const installed = [];
+    try {
+      for (const { location, bytes } of steps) {
+        const bundle = await framework.context.installBundle(location, bytes);
+        installed.push(bundle);
+        if (startLevel !== undefined) await bundle.setStartLevel(startLevel);
+      }
+      result = await work();
+    } catch (error) {
+      for (const bundle of installed.reverse()) await bundle.uninstall();
+      throw error;
     }
-    return await work();
-  } catch (error) {
-    for (const bundle of installed.reverse()) await bundle.uninstall();
-    throw error;
-  }
+  };
+  await operate(core, () => core.queue.callOut(whole, NO_LIMIT));
+  return result;
 }
 
 /** One that cannot resolve yet is left to wait. */

@@ -39,8 +39,8 @@ function arrange({ nodes, edges }: WiringGraph): {
 } {
   const graph = new Graph().setGraph({
     rankdir: 'LR',
-    nodesep: 14,
-    ranksep: 56,
+    nodesep: 24,
+    ranksep: 40,
     edgesep: 8,
     marginx: 16,
     marginy: 16,
@@ -203,13 +203,12 @@ function Node({
     <a
       href={target}
       class={`node ${kind} is-${tone} ${isFocus ? 'focus' : ''}`}
-      aria-label={`${label} ${captionOf(node)}`}
       onPointerEnter={enter}
       onPointerLeave={leave}
       onFocus={enter}
       onBlur={leave}
     >
-      <title>{label}</title>
+      {label.length > MAX_LABEL && <title>{label}</title>}
       <rect
         x={box.x - box.width / 2}
         y={box.y - HEIGHT / 2}
@@ -218,7 +217,7 @@ function Node({
         rx={kind === 'service' ? HEIGHT / 2 : 6}
       />
       <text x={box.x} y={box.y - 3}>
-        {shorten(label)}
+        {`${shorten(label)} `}
       </text>
       <text x={box.x} y={box.y + 13} class="caption">
         {shorten(captionOf(node))}

@@ -40,7 +40,11 @@ export function PartsPage({ kind }: { kind: keyof typeof KINDS }): JSX.Element {
     {
       title: 'State',
       kind: 'tight',
-      cell: (row) => <Badge tone={toneOf(row)}>{sentence(row.state)}</Badge>,
+      cell: (row) => (
+        <Badge tone={toneOf(row)}>
+          {row.problem && row.state === 'DEPLOYING' ? 'Waiting' : sentence(row.state)}
+        </Badge>
+      ),
       sortBy: ({ state }) => state,
     },
     {
@@ -91,11 +95,13 @@ const JOB_COLUMNS: Column<JobRow>[] = [
   },
   {
     title: 'Last run',
+    kind: 'optional',
     cell: ({ lastRun, skipped }) => `${dateTime(lastRun)}${skipped > 0 ? ` (${skipped} skipped)` : ''}`,
     sortBy: ({ lastRun }) => lastRun ?? 0,
   },
   {
     title: 'Next run',
+    kind: 'optional',
     cell: ({ nextRun }) => dateTime(nextRun),
     sortBy: ({ nextRun }) => nextRun ?? Infinity,
   },
@@ -145,8 +151,8 @@ export function JobsPage(): JSX.Element {
 }
 
 const AUDIT_COLUMNS: Column<AuditRecord>[] = [
-  { title: 'Time', kind: 'tight', cell: ({ time }) => dateTime(time) },
-  { title: 'User', kind: 'tight', cell: ({ user }) => <bdi>{user}</bdi> },
+  { title: 'Time', cell: ({ time }) => dateTime(time) },
+  { title: 'User', kind: 'minor', cell: ({ user }) => <bdi>{user}</bdi> },
   { title: 'From', kind: 'minor', cell: ({ client }) => client },
   {
     title: 'Change',

@@ -10,8 +10,14 @@ import { Picker } from '../parts/picker.js';
 import { Table } from '../parts/table.js';
 import { href, useParameter } from '../router.js';
 
+/** The application's own come first, and those that each bundle has last. */
+const rankOf = (name: string): number =>
+  Number(name.startsWith('jboss.osgi:')) + Number(name.startsWith('jboss.osgi:bundle='));
+
 export function MBeansPage(): JSX.Element {
-  const query = useQuery(() => runtime.mbeans());
+  const query = useQuery(async () =>
+    (await runtime.mbeans()).sort((left, right) => rankOf(left) - rankOf(right)),
+  );
   const [given] = useParameter('name');
   return (
     <Page title="MBeans" lead="Objects that bundles offer for management.">

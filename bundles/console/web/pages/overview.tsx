@@ -21,7 +21,7 @@ export function OverviewPage({ status }: { status: Query<RuntimeStatus> }): JSX.
 
 function Overview(status: RuntimeStatus): JSX.Element {
   const { problems, unexplained, bundles, services, memory, startedAt } = status;
-  const warnings = useQuery(() => runtime.logs({ level: 'error', limit: 3 })).data ?? [];
+  const errors = useQuery(() => runtime.logs({ level: 'error', limit: 3 })).data ?? [];
   const untold = problems.length - MAX_SHOWN;
   return (
     <>
@@ -60,9 +60,9 @@ function Overview(status: RuntimeStatus): JSX.Element {
         <Tile to={href('/services')} figure={services} label="services" />
         <Tile to={href('/memory')} figure={megabytes(memory.heapUsed)} label="heap in use" />
       </div>
-      {warnings.length > 0 && (
+      {errors.length > 0 && (
         <Section title="Latest errors in the log">
-          <LogLines entries={warnings.toReversed()} />
+          <LogLines entries={errors.toReversed()} />
         </Section>
       )}
       <Section title="Runtime">
@@ -91,6 +91,7 @@ function Tile({ to, figure, label }: { to: string; figure: string | number; labe
 function ProblemCard({ source, subject, title, bundle, message, remedy, affected }: Trouble): JSX.Element {
   const [target, name] = {
     bundle: [href('/wiring', { focus: bundle?.id ?? '' }), 'Show the wiring'],
+    part: [href(`/bundles/${bundle?.id}`), 'Show the bundle'],
     deployment: [href('/deployments', { q: subject }), 'Show the deployment'],
     configuration: [href('/configuration', { pid: subject }), 'Edit the configuration'],
     job: [href('/jobs'), 'Show the jobs'],

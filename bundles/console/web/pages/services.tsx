@@ -20,6 +20,7 @@ const COLUMNS: Column<ServiceRow>[] = [
   },
   {
     title: 'Used by',
+    kind: 'optional',
     cell: ({ users }) => <BundleLinks bundles={users} most={3} />,
     sortBy: ({ users }) => users.length,
   },
@@ -42,7 +43,11 @@ export function ServicesPage(): JSX.Element {
       </div>
       <Loaded query={query}>
         {(services) => (
-          <ServiceTable label="Services" services={services} empty={`No service matches ${filter}`} />
+          <ServiceTable
+            label="Services"
+            services={services.toReversed()}
+            empty={`No service matches ${filter}`}
+          />
         )}
       </Loaded>
     </Page>

@@ -11,7 +11,7 @@ const ACCESS = { viewer: 'Read-only', admin: 'Administrator', none: 'No access' 
 const COLUMNS: Column<UserRow>[] = [
   { title: 'Name', cell: ({ name }) => <bdi>{name}</bdi>, sortBy: ({ name }) => name },
   { title: 'Access', cell: ({ access }) => ACCESS[access], sortBy: ({ access }) => access },
-  { title: 'Groups', cell: ({ groups }) => groups.join(', ') || '—' },
+  { title: 'Groups', kind: 'optional', cell: ({ groups }) => groups.join(', ') || '—' },
 ];
 
 export function UsersPage(): JSX.Element {

@@ -6,8 +6,8 @@ export interface Column<Row> {
   readonly title: string;
   readonly cell: (row: Row) => ComponentChildren;
   readonly sortBy?: (row: Row) => string | number;
-  /** `tight` takes no more room than it needs. `minor` is tight, and is left out on a narrow screen. */
-  readonly kind?: 'tight' | 'minor';
+  /** `tight` takes no more room than it needs. `optional` is left out on a narrow screen. `minor` is both. */
+  readonly kind?: 'tight' | 'optional' | 'minor';
 }
 
 interface TableProps<Row> {

@@ -1,0 +1,47 @@
+import axe from 'axe-core';
+import { browserTest as test, openConsole } from './browser.js';
+import { loaded, PAGES } from './chromium.js';
+import { shop } from './shop.js';
+
+test('every page passes axe in both themes, and fits a narrow screen', async (t) => {
+  const world = await openConsole(t, { deploy: await shop(), user: null });
+  const { page } = world;
+  const check = async (name) => {
+    await loaded(page);
+    for (const [colorScheme, options] of [
+      ['light', {}],
+      ['dark', { runOnly: ['color-contrast', 'link-in-text-block'] }],
+    ]) {
+      await page.emulateMedia({ colorScheme });
+      const { violations } = await page.evaluate(
+        (given) => window.axe.run({ ...given, resultTypes: ['violations'] }),
+        options,
+      );
+      const found = violations.flatMap(({ id, nodes }) => nodes.map(({ html }) => `${id}: ${html}`));
+      t.deepEqual(found, [], `${name}, ${colorScheme}`);
+    }
+    await page.setViewportSize({ width: 360, height: 720 });
+    t.is(await page.evaluate(() => document.documentElement.scrollWidth), 360, `${name} scrolls sideways`);
+    await page.setViewportSize({ width: 1280, height: 720 });
+  };
+
+  await world.visit('');
+  await page.evaluate(axe.source);
+  await check('login');
+  await page.goto(await world.admin.consoleLink());
+  await page.evaluate(axe.source);
+  await page.request.post(`${world.url}/system/console/api/stop`, { data: ['shop.search'] });
+  for (const [name, target] of Object.entries(PAGES)) {
+    // As the Back button does, so that axe stays loaded.
+    await page.evaluate((address) => {
+      history.pushState(null, '', address);
+      dispatchEvent(new PopStateEvent('popstate'));
+      return new Promise(requestAnimationFrame);
+    }, `/system/console${target}`);
+    await check(name);
+  }
+  await page.getByRole('link', { name: 'Users' }).click();
+  await world.click('Add a user…');
+  await check('a dialog');
+  t.deepEqual(world.faults, []);
+});
