@@ -1,9 +1,10 @@
-import { isUtf8 } from 'node:buffer';
 import { readFile, stat } from 'node:fs/promises';
-import { KeelsonError } from 'keelson';
-import { decodeText, quote } from 'keelson/api';
+import { KeelsonError, type BundleContext } from 'keelson';
+import { decodeUserText, quote } from 'keelson/api';
+import { integerProperty } from './properties.js';
 
-const MAX_SIZE = 16 * 1024 * 1024;
+const SIZE_PROPERTY = 'keelson.limit.descriptor.size';
+const DEFAULT_SIZE = 16 * 1024 * 1024;
 const MAX_DEPTH = 64;
 
 /** Makes the error for a problem in a file. Messages never quote a value, which may be secret. */
@@ -14,18 +15,23 @@ export function refusalIn(name: string, code: string): Refuse {
 }
 
 /** The text of a file in any usual encoding, with `\n` for each line ending. */
-export async function readUserText(file: string | URL, refuse: Refuse): Promise<string> {
+export async function readUserText(
+  context: BundleContext,
+  file: string | URL,
+  refuse: Refuse,
+): Promise<string> {
   const unreadable = (cause: Error): never => {
     throw refuse(`it cannot be read (${cause.message}).`);
   };
   const status = await stat(file).catch(unreadable);
   if (!status.isFile()) throw refuse('it is not a file.');
-  if (status.size > MAX_SIZE) throw refuse(`it has ${status.size} bytes, and the limit is ${MAX_SIZE}.`);
+  const limit = integerProperty(context, SIZE_PROPERTY, DEFAULT_SIZE, { max: Number.MAX_SAFE_INTEGER });
+  if (status.size > limit)
+    throw refuse(
+      `it has ${status.size} bytes, and the limit is ${limit}. Make it smaller, or raise ${SIZE_PROPERTY}.`,
+    );
   const bytes = await readFile(file).catch(unreadable);
-  const text = decodeText(bytes);
-  // Cyrillic or Asian text in a legacy code page reads as a row of accents and signs, which Western text never has.
-  if (!bytes.includes(0) && !isUtf8(bytes) && /[\x80-\xff\u0152-\u02dc\u2013-\u2122]{4}/.test(text))
-    throw refuse('it seems to be in a code page other than Windows-1252. Save it as UTF-8.');
+  const text = decodeUserText(bytes, refuse);
   if (text.includes('\0')) throw refuse('it is not text. Save it as UTF-8.');
   // DOS tools end a file with Ctrl-Z, and joining files leaves their byte-order marks inside.
   return (text.endsWith('\x1a') ? text.slice(0, -1) : text)

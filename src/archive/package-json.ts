@@ -1,5 +1,5 @@
 import { KeelsonError, messageOf } from '../model/errors.js';
-import { decodeText } from '../model/text.js';
+import { decodeUserText } from '../model/text.js';
 
 export type JsonObject = Readonly<Record<string, unknown>>;
 
@@ -13,7 +13,7 @@ export function packageError(label: string, problem: string): KeelsonError {
 
 /** Reads a package.json in any usual encoding. `label` names the file in errors. */
 export function parsePackageJson(bytes: Uint8Array, label: string): JsonObject {
-  const text = decodeText(bytes);
+  const text = decodeUserText(bytes, (problem, line) => packageError(`${label}, line ${line ?? 1}`, problem));
   let value: unknown;
   try {
     value = JSON.parse(text);

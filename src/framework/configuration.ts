@@ -1,7 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import path from 'node:path';
 import { KeelsonError, quote } from '../model/errors.js';
-import { DEFAULT_LIMITS, type Limits } from '../model/limits.js';
+import {
+  DEFAULT_LIMITS,
+  MAX_NESTING,
+  NESTING_RANGE,
+  NESTING_VARIABLE,
+  type Limits,
+} from '../model/limits.js';
 import { POLICY_PROPERTY, TRUST_PROPERTY } from '../model/security.js';
 
 export interface FrameworkOptions {
@@ -54,6 +60,13 @@ export function readConfiguration(options: FrameworkOptions): Configuration {
       "The storage is a folder's path. Leave it out for a temporary one.",
     );
   }
+  const nesting = process.env[NESTING_VARIABLE];
+  if (nesting && Number(nesting) !== MAX_NESTING)
+    throw invalid(
+      NESTING_VARIABLE,
+      nesting,
+      `a whole number from ${NESTING_RANGE.join(' to ')}, set before Keelson is loaded`,
+    );
   const hostFolder = properties.get('keelson.host.folder');
   const programFolder = path.dirname(process.argv[1] ?? '.');
 

@@ -1,5 +1,6 @@
 // Widens a change to a deployment package into the changes to its members.
 import path from 'node:path';
+import { limitError } from '../archive/errors.js';
 import { digestOf } from '../archive/source.js';
 import { isDeploymentPackage } from '../model/deployment-package.js';
 import { nameAndVersion } from '../model/description.js';
@@ -79,6 +80,7 @@ async function unpackMembers(
   const keysOf = (list: readonly Signature[]): string => list.map(({ fingerprint }) => fingerprint).join();
   const hasSameSigners = (member: StoredRevision): boolean =>
     keysOf(member.signatures?.filter(({ inherited }) => inherited) ?? []) === keysOf(signatures);
+  const total = { files: 0, bytes: 0 };
   for (const name of await archivesIn(core, revision)) {
     const file = path.join(revision.stored!.root, name);
     const label = `${name} in ${nameAndVersion(revision.description)}`;
@@ -89,6 +91,11 @@ async function unpackMembers(
     if (same && leaving.delete(same)) continue;
     const staged = await core.store.stage(file, label, signatures);
     unpacked.push(staged);
+    // Members count together, or a small package could hold the limit many times over.
+    const reading = { label: `The deployment package ${nameAndVersion(revision.description)}`, limits };
+    if ((total.files += staged.inventory.files) > limits.entries) throw limitError(reading, 'entries');
+    if ((total.bytes += staged.inventory.bytes) > limits.unpackedSize)
+      throw limitError(reading, 'unpackedSize');
     if (isDeploymentPackage(staged.description))
       throw invalid(`${label} is a deployment package too. Packages do not nest.`);
   }

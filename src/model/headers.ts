@@ -1,5 +1,5 @@
 import { KeelsonError, quote } from './errors.js';
-import { decodeText, utf16Encoding } from './text.js';
+import { decodeText, decodeUserText, utf16Encoding } from './text.js';
 
 /** Header values by name. The names that Keelson knows have their usual spelling. */
 export type Headers = Readonly<Record<string, string>>;
@@ -52,7 +52,7 @@ export function canonicalHeaderName(name: string): string {
 /** Reads the main section of a MANIFEST.MF. `label` names the file in errors. */
 export function parseManifest(content: string | Uint8Array, label = 'META-INF/MANIFEST.MF'): Manifest {
   const headers = new Map<string, { name: string; value: string; line: number }>();
-  for (const { text, line, afterBlank, isIndented } of logicalLines(content)) {
+  for (const { text, line, afterBlank, isIndented } of logicalLines(content, label)) {
     const fail = (problem: string): KeelsonError =>
       new KeelsonError('MANIFEST_INVALID', `${label}, line ${line}: ${problem}`);
     const colon = text.indexOf(':');
@@ -88,7 +88,7 @@ interface LogicalLine {
   readonly isIndented: boolean;
 }
 
-function logicalLines(content: string | Uint8Array): LogicalLine[] {
+function logicalLines(content: string | Uint8Array, label: string): LogicalLine[] {
   if (typeof content === 'string') return unfold(content.replace(/^\uFEFF/, ''));
   if (utf16Encoding(content)) return unfold(decodeText(content));
   // Tools fold at 72 bytes, also inside a character, so lines are joined before they are decoded.
@@ -97,7 +97,11 @@ function logicalLines(content: string | Uint8Array): LogicalLine[] {
       .toString('latin1')
       .replace(/^\xEF\xBB\xBF/, ''),
   );
-  for (const line of lines) line.text = decodeText(Buffer.from(line.text, 'latin1'));
+  for (const line of lines) {
+    const refuse = (problem: string): KeelsonError =>
+      new KeelsonError('MANIFEST_INVALID', `${label}, line ${line.line}: ${problem}`);
+    line.text = decodeUserText(Buffer.from(line.text, 'latin1'), refuse);
+  }
   return lines;
 }
 

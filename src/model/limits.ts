@@ -22,5 +22,12 @@ export const DEFAULT_LIMITS: Limits = {
   downloadTime: 300_000,
 };
 
+/** Filters are parsed with no framework at hand, so this limit is the process's. */
+export const NESTING_VARIABLE = 'KEELSON_LIMIT_NESTING';
+export const NESTING_RANGE = [16, 1000] as const;
+
+const nesting = Number(process.env[NESTING_VARIABLE]);
+
 /** Depth of a filter or an XML document. It keeps recursive readers within the stack. */
-export const MAX_NESTING = 256;
+export const MAX_NESTING =
+  Number.isInteger(nesting) && nesting >= NESTING_RANGE[0] && nesting <= NESTING_RANGE[1] ? nesting : 256;

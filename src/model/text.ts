@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { quote } from './errors.js';
 
 /**
  * Decodes a user's text file: by its byte-order mark, else as UTF-16 if it starts that way,
@@ -14,10 +15,23 @@ export function decodeText(bytes: Uint8Array): string {
   }
 }
 
-/** Like `decodeText`, for a file that says nothing of its encoding. It refuses what it could only misread. */
+// Files are often saved again without their declaration being changed, so for these the bytes decide.
+const DETECTABLE = /^(?:utf-?(?:8|16.*)|(?:us-)?ascii|iso-8859-1|latin-?1|(?:windows-|cp)1252)$/i;
+
+/** Like `decodeText`, but it obeys an XML declaration, and refuses what it could only misread. */
 export function decodeUserText(bytes: Uint8Array, refuse: (problem: string, line?: number) => Error): string {
+  const head = String.fromCharCode(...bytes.subarray(0, 200));
+  const declared = /^\s*<\?xml\s[^>]*encoding\s*=\s*["']([^"']+)/.exec(head)?.[1];
+  if (declared && !DETECTABLE.test(declared)) {
+    try {
+      return new TextDecoder(declared, { fatal: true }).decode(bytes);
+    } catch {
+      throw refuse(`it cannot be read in its declared encoding ${quote(declared)}. Save it as UTF-8.`);
+    }
+  }
   const text = decodeText(bytes);
-  const at = utf16Encoding(bytes) || isUtf8(bytes) ? -1 : findForeignText(text);
+  const isKnown = utf16Encoding(bytes) || isUtf8(bytes) || (declared && !/^u/i.test(declared));
+  const at = isKnown ? -1 : findForeignText(text);
   if (at < 0) return text;
   const line = text.slice(0, at).split(/\r\r?\n|\r|\n/).length;
   throw refuse('it seems to be in a code page other than Windows-1252. Save it as UTF-8.', line);

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import type * as ParseXml from '@rgrove/parse-xml';
 import { KeelsonError, messageOf, quote } from './errors.js';
 import { DEFAULT_LIMITS, MAX_NESTING } from './limits.js';
-import { decodeText, utf16Encoding } from './text.js';
+import { decodeUserText } from './text.js';
 
 /** Where something was written. */
 export interface Source {
@@ -61,17 +61,11 @@ export function readXml(input: string | Uint8Array, options: XmlOptions = {}): X
 }
 
 function decode(bytes: Uint8Array, what: string): string {
-  const head = Buffer.from(bytes.subarray(0, 200)).toString('latin1');
-  const declared = /^\s*<\?xml\s[^>]*encoding\s*=\s*["']([^"']+)/.exec(head)?.[1];
-  // Files are often saved again without their declaration being changed, so for these the bytes decide.
-  const detectable = /^(utf-?(8|16.*)|(us-)?ascii|iso-8859-1|latin-?1|(windows-|cp)1252)$/i;
-  if (!declared || utf16Encoding(bytes) || detectable.test(declared)) return decodeText(bytes);
-  try {
-    return new TextDecoder(declared, { fatal: true }).decode(bytes);
-  } catch (cause) {
-    const message = `${what} cannot be read in its declared encoding ${quote(declared)}. Save it as UTF-8.`;
-    throw new KeelsonError('XML_MALFORMED', message, { cause });
-  }
+  return decodeUserText(
+    bytes,
+    (problem, line) =>
+      new KeelsonError('XML_MALFORMED', `${what}${line ? `, line ${line}` : ''}: ${problem}`),
+  );
 }
 
 function parse(text: string, file: string | undefined): ParseXml.XmlElement {

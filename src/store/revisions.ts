@@ -4,6 +4,7 @@ import path from 'node:path';
 import { isDiskFull } from '../archive/errors.js';
 import type { ExtractOptions, SourceDescription } from '../archive/extract.js';
 import type { BundleSource } from '../archive/source.js';
+import type { Inventory } from '../archive/unpacker.js';
 import type { BundleDescription } from '../model/description.js';
 import { KeelsonError, codeOf } from '../model/errors.js';
 import type { Signature } from '../model/security.js';
@@ -14,6 +15,7 @@ import { revisionsOf, type BundleRecord, type RevisionRecord, type StoredRevisio
 export interface StagedRevision {
   readonly revision: StoredRevision;
   readonly description: BundleDescription;
+  readonly inventory: Inventory;
 }
 
 interface Held {
@@ -90,7 +92,7 @@ export class Revisions {
       ...(signatures.length > 0 && { signatures }),
     });
     held.isInUse = true;
-    return { revision: held.revision, description };
+    return { revision: held.revision, description, inventory };
   }
 
   revisionOf({ key }: RevisionRecord): StoredRevision {

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { KeelsonError, type Bundle } from 'keelson';
+import { KeelsonError, type Bundle, type BundleContext } from 'keelson';
 import { describeComponent, didYouMean, messageOf, quote, type ComponentDescription } from 'keelson/api';
 import { isRecord, parseUserJson, readUserText, refusalIn, type Refuse } from '../../shared/user-files.js';
 import { define, type ComponentClass, type Definition } from './definition.js';
@@ -7,7 +7,8 @@ import { define, type ComponentClass, type Definition } from './definition.js';
 const MODULE = /\.[cm]?[jt]s$/i;
 
 /** Reads the modules and descriptors that the header `Service-Component` lists. */
-export async function discover(bundle: Bundle, header: string): Promise<Definition[]> {
+export async function discover(context: BundleContext, header: string): Promise<Definition[]> {
+  const { bundle } = context;
   const definitions = new Map<string, Definition>();
   const declared = new Set<ComponentClass>();
   for (const [file, { url, isNamed }] of await listFiles(bundle, header)) {
@@ -16,7 +17,7 @@ export async function discover(bundle: Bundle, header: string): Promise<Definiti
     const isModule = MODULE.test(file);
     const found = isModule
       ? await readModule(bundle, file, refuse)
-      : await readDescriptor(bundle, url, refuse);
+      : await readDescriptor(context, url, refuse);
     if (found.length === 0 && isNamed) {
       throw refuse(
         `it declares no component.${isModule ? ' Export a class with @Component, or with a static field "component".' : ''}`,
@@ -78,8 +79,8 @@ async function readModule(bundle: Bundle, file: string, refuse: Refuse): Promise
   });
 }
 
-async function readDescriptor(bundle: Bundle, url: URL, refuse: Refuse): Promise<Found[]> {
-  const text = await readUserText(url, refuse);
+async function readDescriptor(context: BundleContext, url: URL, refuse: Refuse): Promise<Found[]> {
+  const text = await readUserText(context, url, refuse);
   const entries = text.trimStart().startsWith('<')
     ? (await import('./xml.js')).parseDescriptor(text, refuse)
     : [await parseUserJson(text, refuse)].flat();
@@ -88,7 +89,7 @@ async function readDescriptor(bundle: Bundle, url: URL, refuse: Refuse): Promise
     if (!isRecord(entry) || typeof entry.implementation !== 'string')
       throw refuse('each component needs an implementation, such as "lib/cart.js#Cart".');
     const { implementation, ...description } = entry;
-    found.push([await loadClass(bundle, implementation.trim(), refuse), description]);
+    found.push([await loadClass(context.bundle, implementation.trim(), refuse), description]);
   }
   return found;
 }

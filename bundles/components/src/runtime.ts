@@ -41,7 +41,7 @@ export class ComponentRuntime implements ServiceComponentRuntime, Deployer, Chan
     if (!bundle || !context || !header) return;
     // A runtime with no components never loads these.
     const [{ discover }, { Host }] = await Promise.all([import('./discovery.js'), import('./host.js')]);
-    const definitions = await discover(bundle, header);
+    const definitions = await discover(context, header);
     if (context.signal.aborted) return;
     const host = new Host(this.#shared, context, definitions);
     const close = async (): Promise<void> => {

@@ -92,7 +92,9 @@ export class Metatype implements MetaTypeService {
     const load = async (url: URL): Promise<void> => {
       const where = `${FOLDER}/${decodeURIComponent(url.pathname.split('/').at(-1)!)} of ${bundle.symbolicName}`;
       const refuse = refusalIn(where, 'SCHEMA_INVALID');
-      for (const schema of [await parseUserJson(await readUserText(url, refuse), refuse)].flat())
+      for (const schema of [
+        await parseUserJson(await readUserText(this.#context, url, refuse), refuse),
+      ].flat())
         removers?.push(this.#add(checkSchema(schema, where)));
     };
     const loading = (async () => {

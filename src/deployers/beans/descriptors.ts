@@ -27,7 +27,7 @@ export function beanParser(limits: Limits): Deployer {
       if (!bundle || attachments.has(DEPLOYMENT_METADATA)) return;
       attachments.set(
         DEPLOYMENT_METADATA,
-        parseDeployment(readDescriptor(path!, name, limits), { file: name }),
+        parseDeployment(readDescriptor(path!, name, limits), { file: name, maxSize: limits.descriptorSize }),
       );
     },
   };

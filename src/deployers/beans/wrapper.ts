@@ -25,7 +25,9 @@ export function descriptorWrapper(limits: Limits): Deployer {
     async deploy(unit) {
       const file = path.basename(unit.path!);
       const xml = readDescriptor(unit.path!, file, limits);
-      const packages = new Set(expandDeployment(parseDeployment(xml, { file })).flatMap(packagesOf));
+      const packages = new Set(
+        expandDeployment(parseDeployment(xml, { file, maxSize: limits.descriptorSize })).flatMap(packagesOf),
+      );
       const manifest = [
         'Bundle-ManifestVersion: 2',
         `Bundle-SymbolicName: ${symbolicNameOf(file)}`,

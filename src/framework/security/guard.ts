@@ -33,6 +33,7 @@ export interface Authority {
 const IMPLIED = new Map<string, readonly Permission[]>([
   ['get keelson.AdministrationGateway', CONTEXT_PERMISSIONS],
   ['get org.osgi.service.deploymentadmin.DeploymentAdmin', ['lifecycle', 'configure']],
+  ['get keelson.remote.Fleet', ['lifecycle', 'configure']],
   ['get javax.management.MBeanServer', ['lifecycle']],
   ['get keelson.kernel.KernelContexts', ['kernel']],
   ['register org.jboss.deployers.spi.Deployer', ['kernel']],

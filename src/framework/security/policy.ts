@@ -74,7 +74,9 @@ function wordsOf(line: string, fail: Fail): string[] {
     const stray = /[\p{Cc}\p{Cf}\uFFFD]/u.exec(word) ?? /^[^"]*?([;#'‘’“”„])/.exec(word)?.slice(1);
     if (stray) {
       const code = stray[0]!.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0');
-      throw fail(`${quote(word)} has the character U+${code}. Remove it, or put the name in double quotes.`);
+      throw fail(
+        `${quote(word)} has the character U+${code}. Remove it${/[;#']/.test(stray[0]!) ? ', or put the name in double quotes' : ''}.`,
+      );
     }
     words.push(word);
   }
@@ -101,7 +103,7 @@ function ruleOf(
   const end = rest.findIndex((word) => word.toLowerCase() === 'if');
   const names = end < 0 ? rest : rest.slice(0, end);
   const keyword = names.find((name) =>
-    /^(?:signer|location|trusted|same-signer|allow|deny|and|not)$/i.test(name),
+    /^(?:signer|location|trusted|same-signer|allow|deny|and|or|not|for|to|when|unless|except)$/i.test(name),
   );
   if (keyword)
     throw fail(

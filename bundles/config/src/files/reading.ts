@@ -25,7 +25,7 @@ export async function readConfigurationFile(
   label: string,
 ): Promise<ReadonlyMap<string, Properties>> {
   const refuse = refusalIn(label, 'CONFIGURATION_INVALID');
-  const text = await readUserText(file, refuse);
+  const text = await readUserText(context, file, refuse);
   const { parseJson, parseProperties } = await import('./parse.js');
   const variables = (name: string): string | undefined => {
     if (!name.startsWith('env:')) return context.getProperty(name);
