@@ -9,9 +9,11 @@ import { tempFolder } from '../support/folders.js';
 import { recorder } from '../support/some-bundles.js';
 import { EXPORTED, peer, test, testBroker } from './support.js';
 
+let echoes = 0;
+
 async function crosses(t, broker, settings) {
   const [provider, consumer] = [await peer(t, broker, settings), await peer(t, broker, settings)];
-  const key = `acme.Echo${(t.context.count = (t.context.count ?? 0) + 1)}`;
+  const key = `acme.Echo${++echoes}`;
   provider.context.registerService(key, (text) => text, EXPORTED);
   t.is(await (await consumer.service(key))('hello'), 'hello');
 }
@@ -84,6 +86,53 @@ test('a user, an nkey and a token log in, also with rights to one namespace only
   });
   await crosses(t, await testBroker(t, { config: 'authorization { token: t0ken }' }), {
     'nats.token': 't0ken',
+  });
+});
+
+test('a .creds file logs in to a broker in operator mode', async (t) => {
+  const [operator, account, system, user] = [
+    nkeys.createOperator(),
+    nkeys.createAccount(),
+    nkeys.createAccount(),
+    nkeys.createUser(),
+  ];
+  const jwt = (issuer, subject, nats) => {
+    const claims = {
+      iat: 1,
+      iss: issuer.getPublicKey(),
+      sub: subject.getPublicKey(),
+      nats: { ...nats, version: 2 },
+    };
+    const text = [{ typ: 'JWT', alg: 'ed25519-nkey' }, claims]
+      .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+      .join('.');
+    return `${text}.${Buffer.from(issuer.sign(Buffer.from(text))).toString('base64url')}`;
+  };
+  const unlimited = { subs: -1, data: -1, payload: -1 };
+  const limits = {
+    ...unlimited,
+    conn: -1,
+    imports: -1,
+    mem_storage: -1,
+    disk_storage: -1,
+    streams: -1,
+    consumer: -1,
+  };
+  const broker = await testBroker(t, {
+    config: `operator: "${jwt(operator, operator, { type: 'operator' })}"
+      system_account: "${system.getPublicKey()}"
+      resolver: MEMORY
+      resolver_preload {
+        ${account.getPublicKey()}: "${jwt(operator, account, { type: 'account', limits })}"
+        ${system.getPublicKey()}: "${jwt(operator, system, { type: 'account' })}"
+      }`,
+  });
+  const block = (title, text) => `-----BEGIN ${title}-----\n${text}\n------END ${title}------\n\n`;
+  const creds =
+    block('NATS USER JWT', jwt(account, user, { type: 'user', ...unlimited })) +
+    block('USER NKEY SEED', Buffer.from(user.getSeed()).toString());
+  await crosses(t, broker, {
+    'nats.credentials': path.join(tempFolder({ 'app.creds': creds }), 'app.creds'),
   });
 });
 

@@ -3,8 +3,9 @@ import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { KeelsonError, Version } from 'keelson';
 import { withCallOptions } from 'keelson/api';
+import { bundleBytes } from '../support/framework.js';
 import { componentBundle, gate, recorder, runtimeWith } from '../support/some-bundles.js';
-import { eventually, EXPORTED, peer, remoteProperties, test, testBroker } from './support.js';
+import { eventually, EXPORTED, load, peer, remoteProperties, test, testBroker } from './support.js';
 
 async function offering(t, service, properties, settings) {
   const broker = await testBroker(t);
@@ -269,6 +270,44 @@ test('a bundle that stops finishes its calls before its activator hears of it', 
   t.false(await call);
   await stopping;
   t.deepEqual(await seen.take(), ['stopped']);
+});
+
+test('calls wait while their only provider is upgraded, or rolled back', async (t) => {
+  const broker = await testBroker(t);
+  const [provider, consumer] = [await peer(t, broker), await peer(t, broker)];
+  const version = (number, then = '') => [
+    `worker@${number}`,
+    {},
+    {
+      'activator.js': `export async function start(context) {
+        const service = { version: async () => ${number}, since${number}: () => true };
+        context.registerService('acme.Worker', service, { 'service.exported.interfaces': '*', version: ${number} });
+        await new Promise((resolve) => setTimeout(resolve, 50));
+        ${then}
+      }`,
+    },
+  ];
+  const bundle = await provider.start(...version(1));
+  const remote = await consumer.service('acme.Worker');
+  const calls = load(() => remote.version());
+  await t.throwsAsync(bundle.replace(await bundleBytes(...version(2, 'throw new Error("bad");'))));
+  t.is(await remote.version(), 1);
+  await bundle.replace(await bundleBytes(...version(3)));
+  t.is(await remote.version(), 3);
+  const { results, errors } = await calls.stop();
+  t.deepEqual([errors, results.includes(2)], [[], false]);
+  t.true(await remote.since3());
+  await t.throwsAsync(remote.since1(), { code: 'REMOTE_UNAVAILABLE' });
+
+  for (const [name, world] of Object.entries({ left: provider, right: await peer(t, broker) }))
+    world.context.registerService('acme.Grouped', () => name, {
+      ...EXPORTED,
+      name,
+      'keelson.remote.group': 'one',
+    });
+  const grouped = await consumer.service('acme.Grouped');
+  await eventually(async () => (await grouped()) !== (await grouped()));
+  t.is(consumer.context.getServiceReferences('acme.Grouped').length, 1);
 });
 
 test('components export and use remote services', async (t) => {

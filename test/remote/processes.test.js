@@ -7,7 +7,6 @@ import { bundleBytes } from '../support/framework.js';
 import { eventually, load, peer, runtimeProcess, test, testBroker } from './support.js';
 
 const NAMES = ['a', 'b', 'c'];
-const HEARTBEAT = 400;
 
 /** `onStart` is more code for its activator, which has `name` and `note`. A call fails if it outlasts `stop`. */
 function worker(version, { journal, onStart = '' }) {
@@ -38,18 +37,18 @@ function worker(version, { journal, onStart = '' }) {
 }
 
 /** Runtimes in processes of their own, and one more in this process that calls them. */
-async function cluster(t, names, settings) {
+async function cluster(t, names, heartbeat) {
   const [broker, folder] = [await testBroker(t), tempFolder()];
   const journal = path.join(folder, 'journal');
   writeFileSync(journal, '');
   const all = {};
   const run = async (name) => {
     const home = path.join(folder, name);
-    const own = { name, fleet: true, heartbeat: HEARTBEAT, 'drain.timeout': 2000, ...settings };
+    const own = { name, fleet: true, heartbeat };
     all[name] = await runtimeProcess(t, broker, own, { home });
   };
   await Promise.all(names.map(run));
-  const consumer = await peer(t, broker, { name: 'consumer', heartbeat: HEARTBEAT });
+  const consumer = await peer(t, broker, { name: 'consumer', heartbeat });
   const fleet = await consumer.service(Fleet);
   const status = (check) =>
     eventually(() =>
@@ -83,7 +82,7 @@ async function answersOf(remote) {
 }
 
 test('providers share calls, and outlast a frozen one, a killed one and a restart of the broker', async (t) => {
-  const { broker, all, consumer, deploy, takeNotes, status } = await cluster(t, NAMES);
+  const { broker, all, consumer, deploy, takeNotes, status } = await cluster(t, NAMES, 500);
   t.is((await deploy('1.0.0')).code, 0);
   const tracker = consumer.track('acme.Worker');
   const shares = (expected) =>
@@ -128,12 +127,17 @@ test('providers share calls, and outlast a frozen one, a killed one and a restar
   t.is((await deploy('2.0.0')).code, 0);
   await shares('a 2.0.0,b 2.0.0');
 
-  for (const name of ['a', 'b']) all[name].child.kill('SIGKILL');
+  // The last member dies in its turn, so none is left to record that.
+  all.b.child.kill('SIGKILL');
+  await all.b.exited;
+  await deploy('3.0.0', 'await delay(100); process.exit(1);', '--no-wait');
   await eventually(() => tracker.size === 0);
+  const { rollouts } = await status((found) => found.rollouts[0].state === 'halted');
+  t.like(rollouts[0], { version: '3.0.0', steps: [{ runtime: 'a', state: 'lost' }] });
 });
 
 test('a rollout under load fails no call, a bad one halts, and a runtime that was down catches up', async (t) => {
-  const { all, run, consumer, deploy, takeNotes, status } = await cluster(t, NAMES);
+  const { all, run, consumer, deploy, takeNotes, status } = await cluster(t, NAMES, 1000);
   await deploy('1.0.0');
   const remote = await consumer.service('acme.Worker');
   const calls = load(() => remote.work());

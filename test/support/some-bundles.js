@@ -16,7 +16,7 @@ export async function runtimeWith(t, names, { properties, ...options } = {}) {
   });
   const logged = recorder();
   world.context.registerService(LogService, {
-    log: (level, message, _error, bundle) => logged.push(`${level} ${bundle.symbolicName}: ${message}`),
+    log: (level, message, _error, bundle) => logged.push(`${level} ${bundle?.symbolicName}: ${message}`),
   });
   let count = 0;
   const start = async (bytes) => {

@@ -53,10 +53,10 @@ export class Directory {
     );
   }
 
-  /** Whether a runtime that is missing has had the time to come back after the broker did. */
-  get isSteady(): boolean {
-    const { heartbeat, lifetime } = this.#parts.settings;
-    return (this.#steadyTicks * heartbeat) / 2 > lifetime;
+  /** Whether a runtime is missing, though it has had the time to come back after the broker did. */
+  isGone(other: string): boolean {
+    const { heartbeat, lifetime, instance } = this.#parts.settings;
+    return other !== instance && !this.#peers.has(other) && (this.#steadyTicks * heartbeat) / 2 > lifetime;
   }
 
   /** Publishes what `describe` now gives. Changes that are made together go together. */

@@ -72,8 +72,8 @@ export async function join(context: BundleContext): Promise<void> {
   context.addBundleListener(({ bundle }) => {
     if (bundle.headers['DeploymentPackage-SymbolicName']) directory.announce();
   });
-  context.registerService(ChangeParticipant, exporter);
-  context.registerService(StopParticipant, exporter);
+  context.registerService(ChangeParticipant, { prepare: (bundles) => exporter.prepare(bundles) });
+  context.registerService(StopParticipant, { drain: (bundle) => exporter.drain(bundle) });
   exporter.open();
   joinFleet({ context, link, settings, log, directory, admin, describe });
   await within(START_WAIT, link.open());

@@ -1,6 +1,6 @@
 import { codeOf, messageOf, type DeploymentAdmin } from 'keelson/api';
 import { within } from '../link.js';
-import { dueFor, record, type Plan, type Release, type Result } from './plan.js';
+import { dueFor, endLostTurn, record, type Plan, type Release, type Result } from './plan.js';
 import type { FleetParts } from './service.js';
 import type { FleetStore } from './store.js';
 
@@ -64,7 +64,11 @@ export class Member {
     const { plan } = await store.read();
     const release = due(plan);
     if (this.#download?.id !== release?.id) this.#download = undefined;
-    if (!isFree(plan)) return this.#endLostTurn(store, plan);
+    if (!isFree(plan)) {
+      const isGone = (holder: string): boolean => this.#parts.directory.isGone(holder);
+      if (isGone(plan.turn!.instance)) await store.change((latest) => endLostTurn(latest, isGone));
+      return;
+    }
     if (!release) {
       if (plan.turn) await store.change((latest) => isFree(latest) && void (latest.turn = undefined));
       return;
@@ -106,20 +110,6 @@ export class Member {
     if (!report) return;
     await store.change((plan) => record(plan, report.id, this.#parts.settings.instance, report.result));
     this.#unreported = undefined;
-  }
-
-  /** A package that took one runtime down must not get the chance to take the next. */
-  async #endLostTurn(store: FleetStore, { turn }: Plan): Promise<void> {
-    const { directory } = this.#parts;
-    const { name, home, instance, release } = turn!;
-    if (!directory.isSteady || directory.peers.has(instance)) return;
-    const error = 'It went away while it was applying the package.';
-    await store.change(
-      (plan) =>
-        plan.turn?.instance === instance &&
-        plan.turn.release === release &&
-        record(plan, release, instance, { name, home, state: 'lost', error }),
-    );
   }
 
   #complain(error: unknown): void {

@@ -75,6 +75,15 @@ export function record(plan: Plan, id: string, instance: string, result: Result)
   );
 }
 
+/** Ends the turn of a runtime that died in it. A package that took one down must not get to take the next. */
+export function endLostTurn(plan: Plan, isGone: (instance: string) => boolean): boolean {
+  if (!plan.turn || !isGone(plan.turn.instance)) return false;
+  const { name, home, instance, release } = plan.turn;
+  const error = 'It went away while it was applying the package.';
+  record(plan, release, instance, { name, home, state: 'lost', error });
+  return true;
+}
+
 export function writePlan(plan: Plan): string {
   return JSON.stringify({ ...plan, format: FORMAT });
 }

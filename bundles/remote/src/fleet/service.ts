@@ -12,7 +12,16 @@ import type { Announcement } from '../announcement.js';
 import type { Directory } from '../directory.js';
 import type { Link } from '../link.js';
 import { randomId, type Settings } from '../settings.js';
-import { isHalted, isSame, releasesOf, want, type Identity, type Plan, type Release } from './plan.js';
+import {
+  endLostTurn,
+  isHalted,
+  isSame,
+  releasesOf,
+  want,
+  type Identity,
+  type Plan,
+  type Release,
+} from './plan.js';
 import type { FleetStore } from './store.js';
 
 export interface FleetParts {
@@ -75,6 +84,8 @@ export function createFleet(parts: FleetParts, currentStore: () => FleetStore): 
 
   async function status(): Promise<FleetStatus> {
     const { plan } = await withStore((store) => store.read());
+    // No member may be left to write this down.
+    endLostTurn(plan, (instance) => directory.isGone(instance));
     const up = live();
     const known: Identity[] = [...up];
     for (const result of releasesOf(plan).flatMap(({ results }) => results))
