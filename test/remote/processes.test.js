@@ -37,18 +37,18 @@ function worker(version, { journal, onStart = '' }) {
 }
 
 /** Runtimes in processes of their own, and one more in this process that calls them. */
-async function cluster(t, names, heartbeat) {
+async function cluster(t, names, settings) {
   const [broker, folder] = [await testBroker(t), tempFolder()];
   const journal = path.join(folder, 'journal');
   writeFileSync(journal, '');
   const all = {};
   const run = async (name) => {
     const home = path.join(folder, name);
-    const own = { name, fleet: true, heartbeat };
+    const own = { name, fleet: true, ...settings };
     all[name] = await runtimeProcess(t, broker, own, { home });
   };
   await Promise.all(names.map(run));
-  const consumer = await peer(t, broker, { name: 'consumer', heartbeat });
+  const consumer = await peer(t, broker, { name: 'consumer', ...settings });
   const fleet = await consumer.service(Fleet);
   const status = (check) =>
     eventually(() =>
@@ -82,7 +82,9 @@ async function answersOf(remote) {
 }
 
 test('providers share calls, and outlast a frozen one, a killed one and a restart of the broker', async (t) => {
-  const { broker, all, consumer, deploy, takeNotes, status } = await cluster(t, NAMES, 500);
+  // The calls that hang on purpose would hold up each later drain.
+  const settings = { heartbeat: 500, 'drain.timeout': 100 };
+  const { broker, all, consumer, deploy, takeNotes, status } = await cluster(t, NAMES, settings);
   t.is((await deploy('1.0.0')).code, 0);
   const tracker = consumer.track('acme.Worker');
   const shares = (expected) =>
@@ -137,7 +139,7 @@ test('providers share calls, and outlast a frozen one, a killed one and a restar
 });
 
 test('a rollout under load fails no call, a bad one halts, and a runtime that was down catches up', async (t) => {
-  const { all, run, consumer, deploy, takeNotes, status } = await cluster(t, NAMES, 1000);
+  const { all, run, consumer, deploy, takeNotes, status } = await cluster(t, NAMES, { heartbeat: 1000 });
   await deploy('1.0.0');
   const remote = await consumer.service('acme.Worker');
   const calls = load(() => remote.work());
