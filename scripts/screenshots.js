@@ -7,6 +7,7 @@ import { shop } from '../test/console/shop.js';
 import { testRuntime } from '../test/support/runtime.js';
 
 const WIDE = { width: 1280, height: 800 };
+const TOP = { x: 0, y: 0, width: 1280, height: 534 };
 const LOOKS = {
   light: { colorScheme: 'light', viewport: WIDE },
   dark: { colorScheme: 'dark', viewport: WIDE },
@@ -24,7 +25,9 @@ try {
       await page.goto(`${world.url}/system/console${target}`);
       await loaded(page);
       const readme = fileURLToPath(new URL('../docs/console.png', import.meta.url));
-      await page.screenshot({ path: folder ? path.join(folder, `${name}-${look}.png`) : readme });
+      await page.screenshot(
+        folder ? { path: path.join(folder, `${name}-${look}.png`) } : { path: readme, clip: TOP },
+      );
     };
     if (folder) await take('login', '');
     await page.goto(await admin.consoleLink());

@@ -24,7 +24,7 @@ export type ConsoleBlock =
       readonly rows: readonly (readonly ConsoleValue[])[];
     };
 
-/** Registered by the console. */
+/** Registered by the console, for the runtime alone. Bundles call `Administration.consoleLink`. */
 export const ConsoleLinks = defineService<ConsoleLinks>('keelson.console.Links');
 
 export interface ConsoleLinks {

@@ -19,11 +19,14 @@ const program = new Command('keelson')
   .description('Runs a Node.js application as bundles that are replaced while it keeps serving.')
   .version(version)
   .showHelpAfterError('Add --help to see the usage.')
+  .configureHelp({
+    subcommandTerm: (command) => `${command.name()} ${command.usage()}`.replace(' [options]', ''),
+  })
   .exitOverride();
 addRunCommand(program);
-addRuntimeCommands(program);
+addRuntimeCommands(program.commandsGroup('For a running runtime:'));
 addShellCommand(program);
-addToolingCommands(program);
+addToolingCommands(program.commandsGroup('For sources and archives:'));
 addSecurityCommands(program);
 addResolveCommand(program);
 

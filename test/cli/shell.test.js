@@ -54,7 +54,10 @@ test("a script runs Gogo's commands and those of bundles, until one fails", asyn
   for (const pattern of Object.values(lines)) t.regex(output, pattern);
   t.is(code, 1);
   t.is(bundle('shop.cart').state, 'ACTIVE');
-  t.deepEqual(await run('fail'), { code: 1, output: 'cart:fail failed: no luck\n' });
+  t.deepEqual(await run(Buffer.from('\ufefffail\r\n', 'utf16le')), {
+    code: 1,
+    output: 'cart:fail failed: no luck\n',
+  });
 });
 
 test('at a terminal, Tab completes, an error does not end it, and the history is kept', async (t) => {
@@ -94,7 +97,7 @@ test('each command has --json, and help with an example', (t) => {
 
 test('quoted words come back as they were', (t) => {
   const quoted = (word) => `"${word.replace(/["\\]/g, '\\$&')}"`;
-  const word = fc.string({ unit: fc.constantFrom(...'a "\'\\#\t') });
+  const word = fc.string({ unit: fc.constantFrom('a', ' ', '"', "'", '\\', '#', '\t') });
   fc.assert(
     fc.property(fc.array(word), (words) => void t.deepEqual(splitWords(words.map(quoted).join(' ')), words)),
     { seed: 1 },

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { get, IncomingMessage, ServerResponse } from 'node:http';
 import test from 'ava';
-import { Administration, ConsolePage, HttpHandler } from 'keelson/api';
+import { Administration, ConsoleLinks, ConsolePage, HttpHandler } from 'keelson/api';
 import { bundleBytes } from '../support/framework.js';
 import { adminPassword, basic, request } from '../support/serving.js';
 import { runtimeWith } from '../support/some-bundles.js';
@@ -93,7 +93,10 @@ test('another machine is served only if a property says so', async (t) => {
 });
 
 test('a link logs in once, and a session ends at logout, or with its password', async (t) => {
-  const { admin, nobody, as, password, url } = await served(t);
+  const { admin, nobody, as, password, url, bundle } = await served(t);
+  const { context } = bundle('keelson.log');
+  const links = context.getService(context.getServiceReference(ConsoleLinks));
+  await t.throwsAsync(links.create('admin'), { code: 'ACCESS_DENIED' });
   const sessionOf = ({ headers }) => as({ cookie: headers['set-cookie'][0].split(';')[0] });
   const link = (await admin.consoleLink()).slice(url.length + ROOT.length);
   const first = await nobody.get(link);

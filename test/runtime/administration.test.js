@@ -4,6 +4,7 @@ import test from 'ava';
 import { Version } from 'keelson';
 import { Administration, AdministrationGateway, ConfigurationAdmin } from 'keelson/api';
 import { exporter, running, shop } from '../console/shop.js';
+import { jarBytes } from '../support/archives.js';
 import { bundleBytes } from '../support/framework.js';
 import { runtimeWith } from '../support/some-bundles.js';
 
@@ -110,6 +111,19 @@ test('an upload replaces its namesake, and a failed group leaves nothing', async
   t.like(await admin.bundle('late'), { condition: 'stopped', startLevel: 3 });
   await admin.setStartLevel(3);
   t.like(await admin.bundle('late'), { state: 'ACTIVE' });
+});
+
+test('a deployment package is uploaded and upgraded like a bundle', async (t) => {
+  const { admin, bundle } = await administered(t, []);
+  for (const version of ['1.0.0', '2.0.0']) {
+    const headers = { 'DeploymentPackage-SymbolicName': 'shop', 'DeploymentPackage-Version': version };
+    const archives = [
+      { name: 'shop.dp', bytes: await jarBytes(headers, { 'lib.jar': await exporter('lib', version) }) },
+    ];
+    t.like(await admin.upload(archives, { dryRun: true }), { archives: [{ symbolicName: 'shop', version }] });
+    t.like(await admin.upload(archives), { archives: [{ bundle: { version } }] });
+    t.like(bundle('lib').toJSON(), { version, state: 'ACTIVE' });
+  }
 });
 
 test('secrets stay out of configurations, services, filters and the audit log', async (t) => {

@@ -1,4 +1,4 @@
-import type { BundleContext } from 'keelson';
+import { KeelsonError, type Bundle, type BundleContext } from 'keelson';
 import { ConsoleLinks, HttpHandler } from 'keelson/api';
 import { ROOT } from './root.js';
 import type { ConsoleServer } from './server.js';
@@ -15,5 +15,15 @@ export function start(context: BundleContext): void {
   const redirect: HttpHandler = (_request, response) => response.writeHead(302, { Location: ROOT }).end();
   context.registerService(HttpHandler, serve, { 'http.path': ROOT });
   context.registerService(HttpHandler, redirect, { 'http.path': '/jboss-osgi' });
-  context.registerService(ConsoleLinks, { create: async (user) => (await server()).createLink(user) });
+  const linksFor = (client: Bundle): ConsoleLinks => ({
+    async create(user) {
+      // The runtime checks who may have one, and audits it.
+      if (client.id === 0) return (await server()).createLink(user);
+      throw new KeelsonError(
+        'ACCESS_DENIED',
+        'Ask the Administration service for a login link: consoleLink().',
+      );
+    },
+  });
+  context.registerService(ConsoleLinks, { getService: linksFor }, { 'service.scope': 'bundle' });
 }

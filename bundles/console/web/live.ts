@@ -65,6 +65,7 @@ export function useQuery<T>(ask: () => Promise<T>, inputs: readonly unknown[] = 
       isAsking = true;
       while (isStale && isCurrent) {
         isStale = false;
+        const start = performance.now();
         const next: Query<T> = await ask().then(
           (data) => ({ data }),
           (error: unknown) => ({ error: messageOf(error) }),
@@ -72,6 +73,11 @@ export function useQuery<T>(ask: () => Promise<T>, inputs: readonly unknown[] = 
         // With the runtime away, what it last said is the best there is.
         if (isCurrent)
           setQuery((last) => (next.error && last.data && connection.value === 'lost' ? last : next));
+        // In a storm of changes, a slow question must leave the runtime time for its work.
+        if (isStale)
+          await new Promise((resolve) =>
+            setTimeout(resolve, Math.min(POLL_TIME, 2 * (performance.now() - start))),
+          );
       }
       isAsking = false;
     };

@@ -1,4 +1,5 @@
 import { createInterface } from 'node:readline/promises';
+import { Readable } from 'node:stream';
 import { Command, CommanderError, InvalidArgumentError } from 'commander';
 import { KeelsonError, messageOf, quote } from '../../model/errors.js';
 import { didYouMean } from '../../model/suggest.js';
@@ -14,6 +15,11 @@ import { splitWords } from './words.js';
 
 type ShellOptions = TargetOptions & { readonly json?: boolean };
 
+/** By the first byte, which in UTF-8 is neither. */
+const ENCODINGS = new Map([
+  [0xff, 'utf-16le'],
+  [0xfe, 'utf-16be'],
+]);
 const EXITS = ['exit', 'quit'];
 /** Gogo's commands take several bundles, and its own names may have their scope. */
 const FOR_EACH_BUNDLE = ['start', 'stop', 'uninstall', 'headers'];
@@ -30,15 +36,28 @@ export async function runShell(words: readonly string[], options: ShellOptions):
 }
 
 async function runScript(shell: Shell): Promise<number> {
-  for await (const line of createInterface({ input: process.stdin })) {
+  let status = 0;
+  // Breaking off the input below makes its reader fail, which is no news.
+  const lines = createInterface({ input: Readable.from(decoded(process.stdin)) }).on(
+    'error',
+    () => undefined,
+  );
+  for await (const line of lines) {
     if (EXITS.includes(line.trim())) break;
-    const status = await shell.run(() => splitWords(line));
-    if (status === 0) continue;
-    process.stdin.destroy();
-    return status;
+    status = await shell.run(() => splitWords(line));
+    if (status !== 0) break;
   }
   process.stdin.destroy();
-  return 0;
+  return status;
+}
+
+/** PowerShell saves scripts as UTF-16, with a byte-order mark. */
+async function* decoded(input: AsyncIterable<Buffer>): AsyncGenerator<string> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  for await (const chunk of input) {
+    decoder ??= new TextDecoder(ENCODINGS.get(chunk[0]!));
+    yield decoder.decode(chunk, { stream: true });
+  }
 }
 
 async function interact(shell: Shell): Promise<void> {

@@ -8,9 +8,19 @@ import type { Explanation } from '../../kernel/explain.js';
 import { summaryOf } from './bundles.js';
 import { using, type Parts } from './parts.js';
 
-/** Each explanation walks all that its bean waits for, so in a long chain their cost is the square. */
-const MAX_EXPLAINED = 200;
+const EXPLAINING_TIME = 100;
+const ALWAYS_EXPLAINED = 20;
 const MAX_REASONS = 20;
+
+/**
+ * Says whether there is time for one more explanation. Each walks all that its subject waits for, so a long chain
+ * costs its square, and the console asks at each change while the process serves.
+ */
+export function explanationBudget(): () => boolean {
+  const deadline = performance.now() + EXPLAINING_TIME;
+  let count = 0;
+  return () => count++ < ALWAYS_EXPLAINED || performance.now() < deadline;
+}
 
 /** What a bean lacks for several of its states is one reason. */
 export function reasonKey(text: string): string {
@@ -39,12 +49,12 @@ export function listComponents({ framework }: Parts): Promise<PartRow[]> {
 }
 
 export function listBeans({ core: { controller } }: Parts): PartRow[] {
-  let explained = 0;
+  const mayExplain = explanationBudget();
   return controller.contexts().flatMap((context) => {
     const { target, owner, state } = context;
     if (!(target instanceof Bean)) return [];
     const explain = (): string =>
-      explained++ < MAX_EXPLAINED
+      mayExplain()
         ? reasonsOf(controller.explain([context]))
         : `It has not reached ${context.requiredState}. Its bundle's explanation says why.`;
     const { class: type } = target.metadata;
@@ -60,17 +70,22 @@ export function listBeans({ core: { controller } }: Parts): PartRow[] {
 
 /** The deployed files and URLs. What is wrong with a bundle's own content is told with its beans and components. */
 export function listDeployments({ core, deployer: { deployments } }: Parts): PartRow[] {
+  const mayExplain = explanationBudget();
   return deployments.all().flatMap((deployment) => {
     if (deployment.bundle) return [];
-    const { name, state, stage, problem } = deployments.statusOf(deployment);
-    const record = core.table.get(name);
-    const isUnresolved = state === 'DEPLOYING' && record?.state === 'INSTALLED';
-    return {
-      name: displayLocation(name),
+    const record = core.table.get(deployment.unit.name);
+    const identity = {
+      name: displayLocation(deployment.unit.name),
       bundle: record && summaryOf(record.bundle),
-      state,
-      detail: stage,
-      problem: isUnresolved ? explainBundle(core, record).text : problem,
     };
+    const { context, fault, ending } = deployment;
+    if (record?.state === 'INSTALLED' && context.incomplete && !fault && !ending) {
+      const problem = mayExplain()
+        ? explainBundle(core, record).text
+        : "Its bundle cannot resolve. The bundle's explanation says why.";
+      return { ...identity, state: 'DEPLOYING', detail: context.state, problem };
+    }
+    const { state, stage, problem } = deployments.statusOf(deployment);
+    return { ...identity, state, detail: stage, problem };
   });
 }

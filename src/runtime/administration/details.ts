@@ -44,7 +44,7 @@ export function nameOfRequirement(requirement: Requirement): string {
   return wantedName(requirement) ?? requirement.filter?.toString() ?? requirement.namespace;
 }
 
-export function missingOf({ wirings }: Core, { revision, state }: BundleRecord): Set<Requirement> {
+function missingOf({ wirings }: Core, { revision, state }: BundleRecord): Set<Requirement> {
   const missing = state === 'INSTALLED' ? wirings.resolver.missingRequirements(revision) : [];
   return new Set(missing.map(({ requirement }) => requirement));
 }

@@ -2,9 +2,10 @@ import type { GraphNode, GraphOptions, WiringGraph } from '../../api/administrat
 import type { Core } from '../../framework/core.js';
 import type { BundleRecord } from '../../framework/records.js';
 import { SetMap } from '../../kernel/set-map.js';
-import { PACKAGE_NAMESPACE, requiredName, satisfies, type Capability } from '../../model/capabilities.js';
+import { PACKAGE_NAMESPACE } from '../../model/capabilities.js';
 import { describeRange } from '../../model/version-range.js';
 import { conditionOf, isStandard, nameOfRequirement } from './details.js';
+import { Offers, type Offer } from './offers.js';
 
 type Edge = WiringGraph['edges'][number];
 
@@ -16,17 +17,12 @@ interface Link {
   readonly state: Edge['state'];
 }
 
-interface Offer {
-  readonly capability: Capability;
-  readonly provider: BundleRecord;
-}
-
 const URGENCY = { broken: 0, pending: 1, wired: 2 };
 
 export function graphOf(core: Core, focus: BundleRecord | undefined, options: GraphOptions): WiringGraph {
   const { depth = 1, services = true, standard = focus !== undefined && isStandard(focus) } = options;
   const records = core.table.all().filter((record) => standard || !isStandard(record));
-  const offers = indexOffers(core);
+  const offers = new Offers(core);
   const all = records
     .flatMap((record) => [
       ...wiringLinks(core, record, offers),
@@ -82,20 +78,7 @@ function neighbourhood(links: readonly Link[], focus: BundleRecord, depth: numbe
   return [...found];
 }
 
-/** By namespace, and by namespace and name. */
-function indexOffers(core: Core): SetMap<string, Offer> {
-  const offers = new SetMap<string, Offer>();
-  for (const provider of core.table.all()) {
-    for (const capability of provider.revision.description.capabilities) {
-      const offer = { capability, provider };
-      offers.add(capability.namespace, offer);
-      offers.add(`${capability.namespace}\n${capability.name}`, offer);
-    }
-  }
-  return offers;
-}
-
-function wiringLinks(core: Core, from: BundleRecord, offers: SetMap<string, Offer>): Link[] {
+function wiringLinks(core: Core, from: BundleRecord, offers: Offers): Link[] {
   const wiring = core.wirings.resolver.wiringOf(from.revision);
   const link = ({ capability, provider }: Offer, state: Link['state']): Link => {
     const { namespace, name, version } = capability;
@@ -111,9 +94,7 @@ function wiringLinks(core: Core, from: BundleRecord, offers: SetMap<string, Offe
   const mandatory = from.revision.description.requirements.filter(({ optional }) => !optional);
   return mandatory.map((requirement) => {
     const { namespace } = requirement;
-    const name = requiredName(requirement);
-    const candidates = offers.get(name === undefined ? namespace : `${namespace}\n${name}`) ?? [];
-    const match = [...candidates].find(({ capability }) => satisfies(capability, requirement));
+    const match = offers.find(requirement);
     if (match) return link(match, 'pending');
     const [label, detail] = [nameOfRequirement(requirement), describeRange(requirement.range)];
     const id = `missing:${namespace}:${label}:${detail}`;

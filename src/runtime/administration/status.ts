@@ -9,15 +9,12 @@ import { explainBundle, type Problem } from '../../framework/explain.js';
 import type { BundleRecord } from '../../framework/records.js';
 import type { BundleContext } from '../../model/contract.js';
 import { summaryOf } from './bundles.js';
-import { reasonKey } from './contents.js';
+import { explanationBudget, reasonKey } from './contents.js';
 import { conditionOf } from './details.js';
 import { sampleMemory } from './memory.js';
+import { Offers } from './offers.js';
 import { using, type Parts } from './parts.js';
 import { allServices } from './services.js';
-
-/** Milliseconds for explanations: the status is asked for at each change, while the process serves. */
-const EXPLAINING_TIME = 150;
-const ALWAYS_EXPLAINED = 20;
 
 let version: string | undefined;
 
@@ -29,15 +26,18 @@ export async function statusOf(parts: Parts, startedAt: number): Promise<Runtime
   const { core, home, framework } = parts;
   const { context } = framework;
   const bundles = { total: 0, running: 0, degraded: 0, waiting: 0, failed: 0, stopped: 0 };
-  const [waiting, others]: [BundleRecord[], BundleRecord[]] = [[], []];
+  let offers: Offers | undefined;
+  // Those that only wait for others come last, since there may be no time to explain all.
+  const [culprits, others]: [BundleRecord[], BundleRecord[]] = [[], []];
   for (const record of core.table.all()) {
     const condition = conditionOf(core, record);
     bundles.total++;
     bundles[condition]++;
-    if (condition === 'waiting') waiting.push(record);
-    else if (condition === 'failed' || condition === 'degraded') others.push(record);
+    if (condition === 'waiting')
+      ((offers ??= new Offers(core)).cover(record) ? others : culprits).push(record);
+    else if (condition === 'failed' || condition === 'degraded') culprits.push(record);
   }
-  const { troubles, unexplained } = bundleTroubles(core, [...others, ...waiting]);
+  const { troubles, unexplained } = bundleTroubles(core, [...culprits, ...others]);
   const manifest = new URL('../../../package.json', import.meta.url);
   version ??= (JSON.parse(readFileSync(manifest, 'utf8')) as { version: string }).version;
   return {
@@ -59,10 +59,10 @@ export async function statusOf(parts: Parts, startedAt: number): Promise<Runtime
 /** One for each root cause, those that hold up most first. */
 function bundleTroubles(core: Core, records: BundleRecord[]): { troubles: Trouble[]; unexplained: number } {
   const byCause = new Map<string, Trouble & { affected: BundleSummary[] }>();
-  const deadline = performance.now() + EXPLAINING_TIME;
+  const mayExplain = explanationBudget();
   let explained = 0;
   for (const record of records) {
-    if (explained >= ALWAYS_EXPLAINED && performance.now() > deadline) break;
+    if (!mayExplain()) break;
     explained++;
     for (const problem of explainBundle(core, record).problems) {
       const culprit = summaryOf((core.table.get(problem.bundle) ?? record).bundle);

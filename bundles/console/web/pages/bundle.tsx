@@ -128,6 +128,16 @@ function Details(bundle: BundleDetails): JSX.Element {
           ['Id', id],
           ['OSGi state', sentence(bundle.state)],
           ['Location', bundle.location],
+          ...bundle.signers.map(
+            ({ name, fingerprint, trusted }) =>
+              [
+                `Signed by ${name}`,
+                <>
+                  <Badge tone={trusted ? 'good' : 'warn'}>{trusted ? 'Trusted' : 'Not trusted'}</Badge>{' '}
+                  <code>{fingerprint}</code>
+                </>,
+              ] as const,
+          ),
           ['Start level', bundle.startLevel],
           ['Changed', dateTime(bundle.lastModified)],
           [
