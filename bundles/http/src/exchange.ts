@@ -23,7 +23,7 @@ export function call(
   try {
     // A listener with fewer parameters may pass its arguments on to something that has no use for `next`.
     const result =
-      proceed || listener.length >= 3
+      proceed || route.takesNext
         ? listener(request, response, nextFor(route, request, response, log, proceed))
         : (listener as (...parameters: unknown[]) => unknown)(request, response);
     if (result instanceof Promise)

@@ -127,6 +127,7 @@ export class BundleHttpService implements HttpService {
         // As in OSGi, an alias goes before the whiteboard.
         ranking: Infinity,
         order: 0,
+        takesNext: true,
         listener: context?.handleSecurity ? guarded(context, listener) : listener,
       });
       return () => {

@@ -1,9 +1,23 @@
 import { decodeSegment } from './paths.js';
 
-interface Branch<Entry> {
-  readonly children: Map<string, Branch<Entry>>;
-  /** The best first. */
-  entries: readonly Entry[];
+const SLASH = 0x2f;
+const PERCENT = 0x25;
+
+/** A look-up reads as few objects as it can, since among many routes most are out of the processor's cache. */
+class Branch<Entry> {
+  /** Undefined in place of an empty map. */
+  children: Map<string, Branch<Entry>> | undefined;
+  best: Entry | undefined;
+  entries: readonly Entry[] = [];
+
+  get isEmpty(): boolean {
+    return !this.children && !this.best;
+  }
+
+  setEntries(entries: readonly Entry[]): void {
+    this.entries = entries;
+    this.best = entries[0];
+  }
 }
 
 export interface Match<Entry> {
@@ -14,7 +28,7 @@ export interface Match<Entry> {
 
 /** Entries by path prefix. A look-up costs by the path's depth, however many entries there are. */
 export class PathTree<Entry extends { readonly segments: readonly string[] }> {
-  readonly #root: Branch<Entry> = { children: new Map(), entries: [] };
+  readonly #root = new Branch<Entry>();
   readonly #compare: (left: Entry, right: Entry) => number;
   readonly #ignoresCase: boolean;
 
@@ -24,21 +38,22 @@ export class PathTree<Entry extends { readonly segments: readonly string[] }> {
   }
 
   get isEmpty(): boolean {
-    return this.#root.children.size === 0 && this.#root.entries.length === 0;
+    return this.#root.isEmpty;
   }
 
   add(entry: Entry): void {
     const branch = this.#grow(entry.segments).at(-1)!;
-    branch.entries = [...branch.entries, entry].sort(this.#compare);
+    branch.setEntries([...branch.entries, entry].sort(this.#compare));
   }
 
   delete(entry: Entry): void {
     const trail = this.#grow(entry.segments);
     let branch = trail.pop()!;
-    branch.entries = branch.entries.filter((each) => each !== entry);
-    while (trail.length > 0 && branch.entries.length === 0 && branch.children.size === 0) {
+    branch.setEntries(branch.entries.filter((each) => each !== entry));
+    while (trail.length > 0 && branch.isEmpty) {
       branch = trail.pop()!;
-      branch.children.delete(this.#key(entry.segments[trail.length]!));
+      branch.children!.delete(this.#key(entry.segments[trail.length]!));
+      if (branch.children!.size === 0) branch.children = undefined;
     }
   }
 
@@ -48,17 +63,19 @@ export class PathTree<Entry extends { readonly segments: readonly string[] }> {
     let length = 0;
     let branch: Branch<Entry> | undefined = this.#root;
     for (let end = 0; branch;) {
-      if (branch.entries.length > 0) {
-        entry = branch.entries[0];
+      if (branch.best) {
+        entry = branch.best;
         length = end;
         passed?.push(...branch.entries);
       }
-      let start = end;
-      while (start < path.length && path[start] === '/') start++;
-      if (start === path.length || branch.children.size === 0) break;
-      end = path.indexOf('/', start);
-      if (end < 0) end = path.length;
-      branch = branch.children.get(this.#key(decodeSegment(path.slice(start, end))));
+      while (end < path.length && path.charCodeAt(end) === SLASH) end++;
+      if (end === path.length || !branch.children) break;
+      const start = end;
+      let isEncoded = false;
+      for (; end < path.length && path.charCodeAt(end) !== SLASH; end++)
+        isEncoded ||= path.charCodeAt(end) === PERCENT;
+      const segment = path.slice(start, end);
+      branch = branch.children.get(this.#key(isEncoded ? decodeSegment(segment) : segment));
     }
     return entry && { entry, length };
   }
@@ -67,8 +84,8 @@ export class PathTree<Entry extends { readonly segments: readonly string[] }> {
   #grow(segments: readonly string[]): Branch<Entry>[] {
     const trail = [this.#root];
     for (const segment of segments) {
-      const { children } = trail.at(-1)!;
-      const child = children.get(this.#key(segment)) ?? { children: new Map(), entries: [] };
+      const children = (trail.at(-1)!.children ??= new Map<string, Branch<Entry>>());
+      const child = children.get(this.#key(segment)) ?? new Branch<Entry>();
       children.set(this.#key(segment), child);
       trail.push(child);
     }

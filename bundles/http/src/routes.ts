@@ -23,6 +23,8 @@ export interface Place {
 export interface Route<K extends Kind = Kind> extends Place {
   readonly kind: K;
   readonly listener: Listeners[K];
+  /** Whether the listener declares three parameters. A function's `length` is slow to read for each request. */
+  readonly takesNext: boolean;
 }
 
 /** What a request passes through, and what serves it in the end. */

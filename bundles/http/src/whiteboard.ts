@@ -53,6 +53,7 @@ function routesOf(kind: Kind, reference: ServiceReference, listener: unknown): A
   const shared = {
     kind,
     listener: listener as AnyRoute['listener'],
+    takesNext: listener.length >= 3,
     bundle: reference.bundle,
     ranking: Number.isInteger(ranking) ? (ranking as number) : 0,
     order: reference.getProperty('service.id') as number,
