@@ -80,4 +80,4 @@ export async function measure({ lanes = 32 } = {}) {
   }
 }
 
-if (process.argv[1] === SELF) await (process.send ? provide(process.argv[2]) : measure().then(console.log));
+if (process.argv[1] === SELF) await provide(process.argv[2]);
