@@ -144,7 +144,7 @@ test('any text is a policy that round-trips, or a KeelsonError', (t) => {
   const texts = fc.tuple(start, jumble(pieces)).map((parts) => parts.join(''));
   const meaning = (text) => {
     const { requirement, rules } = parse(text);
-    return { requires: requirement !== undefined, rules: rules.map(({ label: _, ...rule }) => rule) };
+    return { requires: requirement !== undefined, rules: rules.map((rule) => ({ ...rule, label: '' })) };
   };
   const writeCondition = ({ negated, kind, value }) =>
     `${negated ? 'not ' : ''}${kind}${/^(signer|location)$/.test(kind) ? ` "${value}"` : ''}`;
