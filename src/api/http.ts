@@ -17,16 +17,18 @@ export interface HttpRequest extends IncomingMessage {
 export type HttpNext = (error?: unknown) => void;
 
 /** Serves the paths at and below its property `http.path` (one path or several). */
-export const HttpHandler = defineService<HttpHandler>('keelson.http.Handler');
+export const HttpHandler = defineService<HttpHandler | { handle: HttpHandler }>('keelson.http.Handler');
 /** A Node request listener. It is given `next` only if it declares three parameters, as Express apps do. */
 export type HttpHandler = (request: HttpRequest, response: ServerResponse, next: HttpNext) => unknown;
 
 /** Runs before whatever serves the paths at and below its `http.path` (default `/`), best ranked first. */
-export const HttpFilter = defineService<HttpFilter>('keelson.http.Filter');
+export const HttpFilter = defineService<HttpFilter | { handle: HttpFilter }>('keelson.http.Filter');
 export type HttpFilter = (request: HttpRequest, response: ServerResponse, next: HttpNext) => unknown;
 
 /** Takes over connections that ask for an upgrade, such as WebSockets, at and below its `http.path`. */
-export const HttpUpgradeHandler = defineService<HttpUpgradeHandler>('keelson.http.UpgradeHandler');
+export const HttpUpgradeHandler = defineService<HttpUpgradeHandler | { handle: HttpUpgradeHandler }>(
+  'keelson.http.UpgradeHandler',
+);
 export type HttpUpgradeHandler = (request: HttpRequest, socket: Duplex, head: Buffer) => unknown;
 
 export type InitParameters = Readonly<Record<string, string>>;

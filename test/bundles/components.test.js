@@ -174,7 +174,7 @@ test('an activation that hangs fails, and is deactivated if it ends after all', 
   await run(traced('slow', {}, { activate: (_properties, context) => ({ signal } = context) && released }));
   t.regex(errors[0].message, /did not finish within 5 ms/);
   t.true(signal.aborted);
-  released.open();
+  released.resolve();
   t.deepEqual(await trace.take(1), ['-slow disposed']);
 });
 

@@ -102,7 +102,7 @@ test('a slow or throwing managed service holds up no other, and then gets the la
     (await calls.take(4)).map((properties) => properties?.n),
     [undefined, 1, 2, 3],
   );
-  released.open();
+  released.resolve();
   t.deepEqual(await slow.take(2), [undefined, 3]);
   t.regex(world.errors[0].message, /did not take the configuration shop: no/);
 });

@@ -65,7 +65,7 @@ test('a full queue refuses events for its handler alone, and says how many', asy
     t.is(admin.post('x', { n }), n <= 3);
     t.deepEqual(await quick.take(1), [n]);
   }
-  released.open();
+  released.resolve();
   t.deepEqual(await slow.take(3), [1, 2, 3]);
   t.regex((await logged.take(2))[1], /missed 2 posted events/);
 });

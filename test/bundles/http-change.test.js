@@ -137,3 +137,16 @@ test('neither an event stream nor a client that left holds a change up', async (
   await ended;
   t.deepEqual(log.getLog({ level: 'warn' }), []);
 });
+
+test('a plain stop lets a request in flight finish, also that of an object with a handle method', async (t) => {
+  const code = `serve('/shop', { hooks, handle(_, response) { this.hooks.arrived.resolve(response); } });`;
+  const { shop, hooks, send, request } = await site(t, code);
+  const { answer } = await send('/shop');
+  const response = await hooks.arrived;
+  const stopped = shop.stop({ transient: true });
+  await request('/elsewhere');
+  t.is(shop.state, 'ACTIVE');
+  response.end('late');
+  await stopped;
+  t.is(await answer, '200 late');
+});

@@ -36,7 +36,7 @@ test('runs do not overlap unless asked to', async (t) => {
     { running: 1, skipped: 1 },
     { running: 2, skipped: 0 },
   ]);
-  released.open();
+  released.resolve();
   t.deepEqual(await Promise.all(runs), [true, false, true, true]);
 });
 
@@ -80,7 +80,7 @@ test('a job goes with its bundle, and its successor waits for its last run', asy
   t.deepEqual(await scheduler.getJobs(), []);
   await owner.start();
   t.false(await scheduler.run('report'));
-  released.open();
+  released.resolve();
   await running;
   t.true(await scheduler.run('report'));
 

@@ -266,7 +266,7 @@ test('a bundle that stops finishes its calls before its activator hears of it', 
   const stopping = bundle.stop();
   await eventually(() => !consumer.context.getServiceReference('acme.Worker'));
   t.deepEqual(await seen.take(), []);
-  finish.open();
+  finish.resolve();
   t.false(await call);
   await stopping;
   t.deepEqual(await seen.take(), ['stopped']);

@@ -49,8 +49,4 @@ export function componentBundle(identity, classes) {
   return bundleBytes(identity, { 'Service-Component': 'components.js' }, { 'components.js': source });
 }
 
-/** A promise with its `resolve`. */
-export function gate() {
-  let open;
-  return Object.assign(new Promise((resolve) => (open = resolve)), { open });
-}
+export { gate } from './serving.js';

@@ -1,5 +1,5 @@
 import type { BundleContext } from 'keelson';
-import { ChangeParticipant, HttpService, LogServiceTracker } from 'keelson/api';
+import { ChangeParticipant, HttpService, LogServiceTracker, StopParticipant } from 'keelson/api';
 import { integerProperty } from '../../shared/properties.js';
 import { registerViews } from '../../shared/views.js';
 import { BundleHttpService, type Site } from './http-service.js';
@@ -18,7 +18,7 @@ export default class Activator {
     });
     openWhiteboard(context, router, log);
     this.#server = await startServer(context, router);
-    context.registerService(ChangeParticipant, router);
+    context.registerService([ChangeParticipant, StopParticipant], router);
     const site: Site = { router, log, aliases: new Map() };
     registerViews(context, HttpService, (lease) => new BundleHttpService(site, lease), {
       'osgi.http.endpoint': this.#server.url,

@@ -22,7 +22,7 @@ export class Hold {
     this.#milliseconds = milliseconds;
   }
 
-  concerns(place: Place): boolean {
+  concerns(place: Pick<Place, 'bundle'>): boolean {
     return this.#bundles.has(place.bundle);
   }
 

@@ -1,7 +1,7 @@
 import { ServerResponse, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Bundle } from 'keelson';
-import type { ChangeParticipant, HttpRequest, LogService } from 'keelson/api';
+import type { ChangeParticipant, HttpRequest, LogService, StopParticipant } from 'keelson/api';
 import { replyStatus } from '../../shared/reply.js';
 import { abandon, call, enter, logFailure } from './exchange.js';
 import { Hold } from './holds.js';
@@ -18,7 +18,7 @@ export interface TimeLimits {
 }
 
 /** Takes each request to its filters and its handler, and keeps it waiting while those are being changed. */
-export class Router implements ChangeParticipant {
+export class Router implements ChangeParticipant, StopParticipant {
   readonly #log: LogService;
   readonly #limits: TimeLimits;
   readonly #routes = new RouteTable<AnyRoute>();
@@ -53,6 +53,12 @@ export class Router implements ChangeParticipant {
       this.#holds.delete(hold);
       for (const request of hold.release()) request.retry();
     };
+  }
+
+  /** A bundle that stops in a change has had its time already. */
+  async drain(bundle: Bundle): Promise<void> {
+    if ([...this.#holds].some((hold) => hold.concerns({ bundle }))) return;
+    await this.#drain((place) => place.bundle === bundle, String(bundle));
   }
 
   /** Refuses the requests that are held, and lets those in flight finish. */

@@ -45,8 +45,8 @@ export function openWhiteboard(context: BundleContext, router: Router, log: LogS
   }
 }
 
-function routesOf(kind: Kind, reference: ServiceReference, listener: unknown): AnyRoute[] {
-  if (typeof listener !== 'function') throw new KeelsonError('SERVICE_INVALID', 'it is not a function.');
+function routesOf(kind: Kind, reference: ServiceReference, service: unknown): AnyRoute[] {
+  const listener = listenerOf(service);
   const paths = [reference.getProperty('http.path') ?? (kind === 'filter' ? '/' : [])].flat();
   if (paths.length === 0) throw new KeelsonError('HTTP_PATH_INVALID', 'it lacks the property http.path.');
   const ranking = reference.getProperty('service.ranking');
@@ -59,4 +59,12 @@ function routesOf(kind: Kind, reference: ServiceReference, listener: unknown): A
     order: reference.getProperty('service.id') as number,
   };
   return paths.map((path) => ({ ...shared, segments: segmentsOf(path) }) as AnyRoute);
+}
+
+/** A component or a bean is an object. An Express app is both, and is meant as the function. */
+function listenerOf(service: unknown): { length: number } {
+  if (typeof service === 'function') return service;
+  const { handle } = Object(service) as { handle?: unknown };
+  if (typeof handle === 'function') return handle.bind(service) as () => unknown;
+  throw new KeelsonError('SERVICE_INVALID', 'it is not a function, nor an object with a handle method.');
 }
