@@ -143,7 +143,7 @@ test('a viewer can look, is refused every change, and the audit log says so', as
 });
 
 test("Felix's routes install, list, start, stop, update and uninstall", async (t) => {
-  const { boss, bundle } = await served(t);
+  const { admin, boss, bundle } = await served(t);
   const user = (version, body = '') =>
     running(`user@${version}`, `context.registerService('a.B', {}, { 'service.ranking': 3 }); ${body}`, {
       'Import-Package': 'lib',
@@ -199,6 +199,7 @@ test("Felix's routes install, list, start, stop, update and uninstall", async (t
   t.deepEqual(await act('update', 'keelson.log'), { fragment: false, stateRaw: 32 });
   t.is((await act('explode')).error.code, 'ARGUMENT_INVALID');
   t.deepEqual(await act('uninstall'), { fragment: false, stateRaw: 1 });
+  t.like(await admin.audit(1), [{ operation: 'uninstall', subject: `user 3.0.0 (bundle ${id})` }]);
   t.is((await boss.post('/bundles', 'action=refreshPackages')).json().data.length, 8);
 });
 

@@ -3,36 +3,10 @@ import { ADMIN_ROLE, VIEWER_ROLE } from '../../api/users.js';
 import { labelOf } from '../../archive/source.js';
 import { wholeNumberProperty } from '../../framework/configuration.js';
 import { codeOf, KeelsonError, messageOf } from '../../model/errors.js';
+import { OPERATIONS } from '../administration/administration.js';
 import { appendAudit } from '../administration/audit.js';
 import type { Parts } from '../administration/parts.js';
 import { EventHub } from './events.js';
-
-/** What a viewer may call. Any other operation is for administrators, and is audited. */
-const READS = new Set<string>([
-  'list',
-  'why',
-  'which',
-  'leaks',
-  'status',
-  'bundles',
-  'bundle',
-  'graph',
-  'services',
-  'components',
-  'beans',
-  'deployments',
-  'memory',
-  'logs',
-  'audit',
-  'configurations',
-  'configuration',
-  'jobs',
-  'mbeans',
-  'mbean',
-  'users',
-  'commands',
-  'fleetStatus',
-] satisfies (keyof Administration)[]);
 
 /** Operations whose arguments may be secrets, with how many at the front are not. */
 const PUBLIC_ARGUMENTS = new Map<string, number>([
@@ -44,6 +18,7 @@ const PUBLIC_ARGUMENTS = new Map<string, number>([
   ['execute', 1],
 ]);
 
+const ON_A_BUNDLE = /^(?:start|stop|uninstall|rollback|update)$/;
 const MIB = 1024 * 1024;
 /** An upload travels as text in JSON, and V8's strings end at 512 MiB. */
 const MAX_UPLOAD_LIMIT = 256 * MIB;
@@ -55,6 +30,15 @@ export function createGateway(
 ): AdministrationGateway {
   const { context } = framework;
   const events = new EventHub(context);
+  /** An id means nothing to the log's reader once its bundle is gone. */
+  const withLabel = (name: string, [first, ...rest]: unknown[]): unknown[] => {
+    const bundle =
+      ON_A_BUNDLE.test(name) &&
+      typeof first !== 'object' &&
+      /^\d+$/.test(String(first)) &&
+      context.getBundle(Number(first));
+    return [bundle ? bundle.toString() : first, ...rest];
+  };
   const gateway: AdministrationGateway = {
     uploadLimit: wholeNumberProperty(
       core.configuration.properties,
@@ -67,10 +51,11 @@ export function createGateway(
       const guarded = Object.entries(administration).map(([name, operation]) => [
         name,
         async (...args: unknown[]): Promise<unknown> => {
+          const isRead = OPERATIONS[name as keyof Administration] === 'looks';
           const work = (): unknown => Reflect.apply(operation as () => unknown, administration, args);
-          if (!READS.has(name) && !isTrial(name, args))
-            return gateway.change(caller, name, subjectOf(name, args), work);
-          requireRole(caller, READS.has(name) && !caller.hasRole(ADMIN_ROLE) ? VIEWER_ROLE : ADMIN_ROLE);
+          if (!isRead && !isTrial(name, args))
+            return gateway.change(caller, name, subjectOf(name, withLabel(name, args)), work);
+          requireRole(caller, isRead && !caller.hasRole(ADMIN_ROLE) ? VIEWER_ROLE : ADMIN_ROLE);
           return work();
         },
       ]);

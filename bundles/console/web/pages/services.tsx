@@ -15,6 +15,7 @@ const COLUMNS: Column<ServiceRow>[] = [
   { title: 'Service', cell: (service) => <Service {...service} />, sortBy: ({ types }) => types[0]! },
   {
     title: 'Registered by',
+    kind: 'tight',
     cell: ({ bundle }) => <BundleLink bundle={bundle} />,
     sortBy: ({ bundle }) => bundle.symbolicName,
   },
