@@ -32,11 +32,8 @@ export function createGateway(
   const events = new EventHub(context);
   /** An id means nothing to the log's reader once its bundle is gone. */
   const withLabel = (name: string, [first, ...rest]: unknown[]): unknown[] => {
-    const bundle =
-      ON_A_BUNDLE.test(name) &&
-      typeof first !== 'object' &&
-      /^\d+$/.test(String(first)) &&
-      context.getBundle(Number(first));
+    const isId = typeof first === 'number' || (typeof first === 'string' && /^\d+$/.test(first));
+    const bundle = isId && ON_A_BUNDLE.test(name) && context.getBundle(Number(first));
     return [bundle ? bundle.toString() : first, ...rest];
   };
   const gateway: AdministrationGateway = {
