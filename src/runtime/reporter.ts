@@ -4,6 +4,9 @@ import type { Core } from '../framework/core.js';
 import { explainBundle } from '../framework/explain.js';
 import type { BundleContext } from '../model/contract.js';
 
+/** Each explanation may walk all the waiting bundles, and nobody reads hundreds. */
+const MAX_EXPLAINED = 20;
+
 /** Says what is not running and why, once for each reason. */
 export class Reporter {
   readonly #core: Core;
@@ -39,10 +42,19 @@ export class Reporter {
         if (problem && isNews(request, problem)) this.#log.warn(`${unit.name} is not deployed. ${problem}`);
       }
     }
-    for (const record of core.table.all()) {
-      if (!record.waiting || record.held || record.state !== 'INSTALLED') continue;
+    const waiting = core.table
+      .all()
+      .filter(({ waiting, held, state }) => waiting && !held && state === 'INSTALLED');
+    // Among few, a new reason is news too.
+    const due = waiting.filter(({ revision }) => waiting.length <= MAX_EXPLAINED || !before.has(revision));
+    for (const { revision } of waiting) said.set(revision, before.get(revision) ?? '');
+    for (const record of due.slice(0, MAX_EXPLAINED)) {
       const { text } = explainBundle(core, record);
       if (isNews(record.revision, text)) this.#log.log('warn', `Waiting. ${text}`, undefined, record.bundle);
     }
+    if (due.length > MAX_EXPLAINED)
+      this.#log.warn(
+        `${due.length - MAX_EXPLAINED} more bundles are waiting. "keelson status" says what for.`,
+      );
   }
 }

@@ -3,6 +3,13 @@ import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
+/** The calling process's peak megabytes. On Linux, `maxRSS` starts at the parent's, so it is not used there. */
+export function peakMemory() {
+  const { readFileSync } = process.getBuiltinModule('node:fs');
+  if (process.platform !== 'linux') return process.resourceUsage().maxRSS / 1024;
+  return /VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1] / 1024;
+}
+
 export const median = (values) => values.toSorted((left, right) => left - right)[values.length >> 1];
 
 /** The medians of each field of some samples. */
@@ -26,7 +33,7 @@ export async function inTurns(rounds, contestants) {
  */
 export function inProcess(code, { cwd = ROOT } = {}) {
   const report = `function report(fields) {
-    const line = JSON.stringify({ ...fields, memory: process.resourceUsage().maxRSS / 1024 });
+    const line = JSON.stringify({ ...fields, memory: (${peakMemory})() });
     process.getBuiltinModule('node:fs').writeSync(1, '\\n' + line);
     process.exit();
   }`;

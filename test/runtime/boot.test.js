@@ -108,7 +108,7 @@ test('the control channel answers only those who have its token', async (t) => {
       headers: { authorization: `Bearer ${key}` },
     });
   t.is((await call('list', 'x'.repeat(token.length))).status, 401);
-  t.is((await call('constructor', token)).status, 400);
+  t.is((await call('constructor', token)).status, 404);
   t.is((await (await call('list', token)).json()).result[0].id, 0);
 });
 

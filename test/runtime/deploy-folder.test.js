@@ -1,6 +1,7 @@
 import { appendFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import test from 'ava';
+import { LogService, MicrocontainerService } from 'keelson/api';
 import { writeFiles } from '../support/folders.js';
 import { bundleBytes } from '../support/framework.js';
 import { api, bareRuntime, noting, states, throwing } from './support.js';
@@ -231,4 +232,20 @@ test('simple start: bundles that arrive together may need each other', async (t)
   const deploy = { 'a.jar': await noting('user', IMPORTS_API), 'z.jar': await api() };
   const world = await bareRuntime(t, { properties: SIMPLE, deploy });
   t.deepEqual(states(world), { 'user@1.0.0': 'ACTIVE', 'api@1.0.0': 'ACTIVE' });
+});
+
+test('of many waiting bundles, the log explains the first and counts the rest, once', async (t) => {
+  const world = await bareRuntime(t);
+  const lines = [];
+  world.context.registerService(LogService, { log: (_level, message) => lines.push(message) });
+  const { mainDeployer } = await world.service(MicrocontainerService);
+  for (let index = 0; index < 25; index++) {
+    const attachments = { 'keelson.BundleSource': await bundleBytes(`user${index}`, IMPORTS_API) };
+    mainDeployer.addDeployment({ name: `user${index}`, attachments });
+  }
+  await mainDeployer.process();
+  await mainDeployer.process();
+  t.is(lines.length, 21);
+  t.regex(lines[0], /user0 1\.0\.0.*imports api/);
+  t.regex(lines[20], /^5 more bundles/);
 });

@@ -5,8 +5,7 @@ import path from 'node:path';
 import { tempFolder } from '../../support/folders.js';
 import { inTurns, probe } from '../measure.js';
 
-/** In a process of its own, since a child's peak memory starts at its parent's. */
-export async function prepare(archive, length, isSigned) {
+async function prepare(archive, length, isSigned) {
   const { generateKey, signBundle } = await import('keelson/tooling');
   const { tgzBytes, zipBytes } = await import('../../support/archives.js');
   const moduleOf = (_, index) => [
@@ -31,12 +30,13 @@ export async function install(archive, isSigned) {
 
 export async function* rows() {
   for (const isSigned of [false, true]) {
-    const contestants = [50_000, 5000].map((length) => {
+    const contestants = [];
+    for (const length of [50_000, 5000]) {
       const archive = path.join(tempFolder(), 'big');
-      probe(import.meta.url, 'prepare', archive, length, isSigned);
-      return () => probe(import.meta.url, 'install', archive, isSigned);
-    });
-    const [ours, theirs] = await inTurns(3, contestants);
+      await prepare(archive, length, isSigned);
+      contestants.push(() => probe(import.meta.url, 'install', archive, isSigned));
+    }
+    const [ours, theirs] = await inTurns(1, contestants);
     const work = `Installing a ${isSigned ? 'signed tgz' : 'jar'} of 50,000 files`;
     yield { work, beside: 'The same at 5,000', unit: 'ms', ours, theirs, atMost: 12 };
   }

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { medians } from '../measure.js';
+import { medians, peakMemory } from '../measure.js';
 
 const [ROUTES, CONNECTIONS, ROUNDS, REQUESTS] = [1000, 32, 61, 5000];
 const hello = (_request, response) => response.end('hello');
@@ -29,7 +29,7 @@ const servers = {
 
 async function serve(name) {
   const { port, stop } = await servers[name]();
-  process.on('message', () => process.send(process.resourceUsage().maxRSS / 1024)).on('disconnect', stop);
+  process.on('message', () => process.send(peakMemory())).on('disconnect', stop);
   process.send(port);
 }
 

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { CLI } from '../../support/cli.js';
 import { tempFolder } from '../../support/folders.js';
-import { inTurns } from '../measure.js';
+import { inTurns, peakMemory } from '../measure.js';
 
 /** The time until a process prints a line that matches, and its peak memory when it exits. */
 async function untilLine(words, pattern, preload) {
@@ -15,7 +15,7 @@ async function untilLine(words, pattern, preload) {
   const closed = once(child, 'close');
   const figures = {};
   for await (const line of createInterface(child.stdout)) {
-    if (line.startsWith('peak ')) figures.memory = line.slice('peak '.length) / 1024;
+    if (line.startsWith('peak ')) figures.memory = Number(line.slice('peak '.length));
     if (!pattern.test(line)) continue;
     figures.value = performance.now() - began;
     if (words[0] === CLI) child.kill('SIGTERM');
@@ -27,7 +27,7 @@ async function untilLine(words, pattern, preload) {
 
 export async function* rows() {
   const home = tempFolder({
-    'peak.cjs': `process.on('exit', () => require('fs').writeSync(1, 'peak ' + process.resourceUsage().maxRSS + '\\n'));`,
+    'peak.cjs': `process.on('exit', () => require('fs').writeSync(1, 'peak ' + (${peakMemory})() + '\\n'));`,
     'empty.cjs': `require('fs').writeSync(1, 'up\\n');`,
   });
   const preload = `${home}/peak.cjs`;
