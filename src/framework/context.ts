@@ -155,7 +155,7 @@ export class SessionContext implements BundleContext {
 
   #permitted(reference: ServiceReference): Service {
     const service = Reference.serviceOf(reference);
-    if (service.bundle !== this.bundle) this.#require('get', service.names);
+    if (this.#core.guard && service.bundle !== this.bundle) this.#require('get', service.names);
     return service;
   }
 

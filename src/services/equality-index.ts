@@ -42,8 +42,9 @@ function tokenOf(item: unknown): Token | undefined {
 }
 
 /** Items filed under tokens. A look-up may give too many, never too few. */
-export class TokenIndex<T> {
-  readonly #buckets = new Map<Token, Set<T>>();
+export class TokenIndex<T extends object> {
+  /** Most tokens have one item, which then needs no set. */
+  readonly #buckets = new Map<Token, T | Set<T>>();
 
   get isEmpty(): boolean {
     return this.#buckets.size === 0;
@@ -52,24 +53,34 @@ export class TokenIndex<T> {
   add(tokens: readonly Token[], item: T): void {
     for (const token of tokens) {
       const bucket = this.#buckets.get(token);
-      if (bucket) bucket.add(item);
-      else this.#buckets.set(token, new Set([item]));
+      if (bucket instanceof Set) bucket.add(item);
+      else this.#buckets.set(token, bucket && bucket !== item ? new Set([bucket, item]) : item);
     }
   }
 
   delete(tokens: readonly Token[], item: T): void {
     for (const token of tokens) {
       const bucket = this.#buckets.get(token);
-      if (bucket?.delete(item) && bucket.size === 0) this.#buckets.delete(token);
+      const isEmptied = bucket instanceof Set ? bucket.delete(item) && bucket.size === 0 : bucket === item;
+      if (isEmptied) this.#buckets.delete(token);
     }
   }
 
   count(tokens: readonly Token[]): number {
-    return tokens.reduce<number>((sum, token) => sum + (this.#buckets.get(token)?.size ?? 0), 0);
+    let count = 0;
+    for (const token of tokens) {
+      const bucket = this.#buckets.get(token);
+      count += bucket instanceof Set ? bucket.size : Number(bucket !== undefined);
+    }
+    return count;
   }
 
   collect(tokens: readonly Token[], into: Set<T>): Set<T> {
-    for (const token of tokens) for (const item of this.#buckets.get(token) ?? []) into.add(item);
+    for (const token of tokens) {
+      const bucket = this.#buckets.get(token);
+      if (bucket instanceof Set) for (const item of bucket) into.add(item);
+      else if (bucket) into.add(bucket);
+    }
     return into;
   }
 }

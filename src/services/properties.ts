@@ -15,6 +15,7 @@ export function freezeProperties(given: ServiceProperties, fixed: ServicePropert
     );
   }
   const spellings = new Map<string, string>();
+  // Not made by spreading, which would give each service's properties a hidden class of their own.
   const entries: [string, unknown][] = [];
   for (const [key, value] of Object.entries(given)) {
     const folded = key.toLowerCase();
@@ -29,7 +30,7 @@ export function freezeProperties(given: ServiceProperties, fixed: ServicePropert
     if (FRAMEWORK_KEYS.has(folded) || value === undefined) continue;
     entries.push([key, Array.isArray(value) || value instanceof Set ? Object.freeze([...value]) : value]);
   }
-  return Object.freeze({ ...Object.fromEntries(entries), ...fixed });
+  return Object.freeze(Object.assign(Object.fromEntries(entries), fixed));
 }
 
 export function scopeOf(properties: ServiceProperties | undefined): ServiceScope {

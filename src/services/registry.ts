@@ -81,9 +81,11 @@ export class ServiceRegistry implements ServiceHost {
   }
 
   best(client: ServiceClient, name: string): Service | undefined {
-    for (const service of this.#index.named(name))
-      if (isConsistent(client, service) && isPermitted(client, service)) return service;
-    return undefined;
+    const first = this.#index.best(name);
+    if (!first || (isConsistent(client, first) && isPermitted(client, first))) return first;
+    return this.#index
+      .named(name)
+      .find((service) => isConsistent(client, service) && isPermitted(client, service));
   }
 
   find(client: ServiceClient, name: string | undefined, filter: Filter | undefined, all: boolean): Service[] {

@@ -9,6 +9,8 @@ const MAX_INDEXED_KEYS = 64;
 export class ServiceIndex {
   readonly #all = new Set<Service>();
   readonly #byName = new Map<string, Service[]>();
+  /** The first of each list, where a look-up finds it with fewer reads of memory. */
+  readonly #best = new Map<string, Service>();
   readonly #byProperty = new Map<string, TokenIndex<Service>>();
 
   add(service: Service): void {
@@ -17,6 +19,7 @@ export class ServiceIndex {
       const ranked = this.#byName.get(name);
       if (ranked) ranked.splice(positionOf(ranked, service), 0, service);
       else this.#byName.set(name, [service]);
+      this.#best.set(name, ranked?.[0] ?? service);
     }
     for (const [key, index] of this.#byProperty) index.add(propertyTokens(service.properties, key), service);
   }
@@ -25,11 +28,20 @@ export class ServiceIndex {
     this.#all.delete(service);
     for (const name of service.names) {
       const ranked = this.#byName.get(name)!;
-      if (ranked.length === 1) this.#byName.delete(name);
-      else ranked.splice(positionOf(ranked, service), 1);
+      ranked.splice(positionOf(ranked, service), 1);
+      if (ranked[0]) {
+        this.#best.set(name, ranked[0]);
+      } else {
+        this.#byName.delete(name);
+        this.#best.delete(name);
+      }
     }
     for (const [key, index] of this.#byProperty)
       index.delete(propertyTokens(service.properties, key), service);
+  }
+
+  best(name: string): Service | undefined {
+    return this.#best.get(name);
   }
 
   /** Best first. The list is live: do not keep it. */
@@ -41,10 +53,12 @@ export class ServiceIndex {
   find(name: string | undefined, filter: Filter | undefined): Service[] {
     const pool = name === undefined ? this.#all : this.named(name);
     const narrowed = this.#narrow(filter, pool instanceof Set ? pool.size : pool.length);
-    return [...(narrowed ?? pool)]
-      .filter((service) => name === undefined || service.names.includes(name))
-      .filter((service) => !filter || filter.matches(service.properties))
-      .sort(compareServices);
+    const found: Service[] = [];
+    for (const service of narrowed ?? pool) {
+      const hasName = name === undefined || service.names.includes(name);
+      if (hasName && (!filter || filter.matches(service.properties))) found.push(service);
+    }
+    return found.length > 1 ? found.sort(compareServices) : found;
   }
 
   /** The candidates of the filter's most telling equality, if they are fewer than `limit`. */

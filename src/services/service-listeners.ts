@@ -26,7 +26,7 @@ export class ServiceListeners {
   #added = 0;
 
   add(subscription: Subscription): () => void {
-    const entry: Entry = { ...subscription, order: this.#added++, removed: false };
+    const entry: Entry = { order: this.#added++, removed: false, ...subscription };
     const equality = this.#leastCrowded(equalitiesOf(entry.filter));
     const unfile = equality ? this.#file(entry, equality) : this.#keepUnindexed(entry);
     return () => {

@@ -43,22 +43,26 @@ interface Usage {
 
 /** One registered service: its properties, its object or factory, and who uses it. */
 export class Service {
+  // What a look-up reads comes first, so that it shares a line of the processor's cache.
+  /** The view of the last client that it was found consistent for. */
+  consistentView = -1;
+  readonly reference: ServiceReference;
+  /** A service is `leaving` while listeners are told so: no longer found, but still usable. */
+  state: 'registered' | 'leaving' | 'gone' = 'registered';
+  /** Spares a look-up when one bundle asks again and again. */
+  #lastUsage: Usage | undefined;
+
   readonly id: number;
   readonly names: readonly string[];
   /** The packages that define its names. */
   readonly packages: readonly string[];
-  /** The view of the last client that it was found consistent for. */
-  consistentView = -1;
   readonly scope: ServiceScope;
   readonly bundle: Bundle;
-  readonly reference: ServiceReference;
   readonly registration: ServiceRegistration;
   properties: ServiceProperties;
   ranking: number;
   /** Cleared at unregistration, so that a kept reference holds none of the provider's code. */
   owner: ServiceClient | undefined;
-  /** A service is `leaving` while listeners are told so: no longer found, but still usable. */
-  state: 'registered' | 'leaving' | 'gone' = 'registered';
   /** Set when its bundle's stop took it, after which the bundle's own clean-up may unregister it again. */
   swept = false;
   /** What stands for it in the kernel, while it is registered. */
@@ -66,8 +70,6 @@ export class Service {
 
   readonly #fixed: ServiceProperties;
   readonly #usages = new Map<ServiceClient, Usage>();
-  /** Spares a look-up when one bundle asks again and again. */
-  #lastUsage: Usage | undefined;
   #target: unknown;
 
   constructor(

@@ -39,6 +39,7 @@ export function rankOf(bean: Bean, search: Search, path: ScopePath): number | un
 
 /** The controller's names for `name` in the bean's scope and its ancestors, nearest first, as a search sees them. */
 function namesAbove(bean: Bean, name: string, search: Search): string[] {
+  if (search === 'default' && bean.path.length === 0) return [name];
   const names: string[] = [];
   for (let length = bean.path.length; length >= 0; length--) {
     const path = bean.path.slice(0, length);
@@ -75,7 +76,10 @@ export function byName(bean: Bean, name: string, need: Need): Dependency {
     keys: goesDown(search) ? [name, scopedNameKey(name)] : namesAbove(bean, name, search),
     wakes: true,
     resolve: () => find() ?? optional,
-    candidates: () => [find() ?? []].flat(),
+    candidates() {
+      const found = find();
+      return found ? [found] : [];
+    },
     describe: () => `bean ${quote(name)}${located(source)}`,
     diagnose(lookup) {
       const [hidden = lookup.get(name)] = lookup.providersOf(scopedNameKey(name));

@@ -196,7 +196,8 @@ export class Needs {
     const bean = this.#bean;
     const whenRequired = earlier(position.state, value.whenRequired);
     if (!this.#isDue(value, whenRequired)) return;
-    const need = this.#feasible({ ...value, whenRequired, optional: value.option === 'optional' });
+    const { state, search, source, option } = value as types.InjectValue;
+    const need = this.#feasible({ whenRequired, state, search, source, optional: option === 'optional' });
     if (value.kind === 'service')
       return this.#isEarly ? undefined : this.add(value, onService(bean, value, need.whenRequired));
     if (value.fromContext && (value.bean ?? bean.name) === bean.name) return;
