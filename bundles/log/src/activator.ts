@@ -12,7 +12,7 @@ export function start(context: BundleContext): void {
   const output = openOutput(context);
   const log: LogService['log'] = (level, message, error, bundle = context.bundle) => {
     if (!levels.isEnabled(bundle.symbolicName, level)) return;
-    const entry = createLogEntry(bundle, level, message, error);
+    const entry = createLogEntry(bundle, level, message, error, error ? standardFolders(context) : []);
     output?.(entry);
     feed.publish(entry);
   };
@@ -35,4 +35,16 @@ export function start(context: BundleContext): void {
     log: (level, message, error, subject) => log(level, message, error, subject ?? bundle),
     isEnabled: (level) => levels.isEnabled(bundle.symbolicName, level),
   }));
+}
+
+/** To those who read the log, the standard bundles' code is Keelson's. */
+function standardFolders(context: BundleContext): URL[] {
+  if (context.signal.aborted) return [];
+  return (
+    context
+      .getBundles()
+      .flatMap((bundle) => (bundle.location.startsWith('keelson:') && bundle.getEntry('/')) || [])
+      // Their source maps put the code that they share beside them.
+      .flatMap((root) => [root, new URL('../shared/', root)])
+  );
 }

@@ -40,7 +40,7 @@ function* parseLines(lines: readonly string[]): Iterable<Message> {
 
 /** A frozen entry with only the known fields. */
 export function toEntry(value: unknown): LogEntry {
-  const { sequence, time, level, bundle, message, error } = Object(value) as LogEntry;
+  const { sequence, time, level, bundle, message, error, trace } = Object(value) as LogEntry;
   const { id, symbolicName, version } = Object(bundle) as LogEntry['bundle'];
   const isValid =
     [sequence, time, id].every(Number.isSafeInteger) &&
@@ -54,6 +54,7 @@ export function toEntry(value: unknown): LogEntry {
     bundle: Object.freeze({ id, symbolicName, version }),
     message,
     ...(error !== undefined && { error: toError(error, MAX_CAUSES) }),
+    ...(typeof trace === 'string' && { trace }),
   });
 }
 

@@ -1,19 +1,11 @@
 import { inspect } from 'node:util';
 import type { Bundle } from '../../model/contract.js';
 import { codeOf, KeelsonError, messageOf, quote } from '../../model/errors.js';
+import { traceOf, type LoggedError } from './trace.js';
 
 /** The most severe first. */
 export const LOG_LEVELS = Object.freeze(['error', 'warn', 'info', 'debug'] as const);
 export type LogLevel = (typeof LOG_LEVELS)[number];
-
-/** What was thrown, as text: the object itself would keep a replaced bundle's code in memory. */
-export interface LoggedError {
-  readonly name: string;
-  readonly message: string;
-  readonly code?: string;
-  readonly stack?: string;
-  readonly cause?: LoggedError;
-}
 
 /** Plain, frozen data. */
 export interface LogEntry {
@@ -25,6 +17,8 @@ export interface LogEntry {
   readonly bundle: { readonly id: number; readonly symbolicName: string; readonly version: string };
   readonly message: string;
   readonly error?: LoggedError;
+  /** What the error adds to the message, for people: no frames of Keelson or Node, and nothing twice. */
+  readonly trace?: string;
 }
 
 const MAX_TEXT_LENGTH = 16_384;
@@ -32,9 +26,20 @@ const MAX_CAUSES = 4;
 
 let entriesMade = 0;
 
-/** For implementers of a `LogService`. Any value will do as the message or the error. */
-export function createLogEntry(bundle: Bundle, level: LogLevel, message: unknown, error?: unknown): LogEntry {
+/**
+ * For implementers of a `LogService`. Any value will do as the message or the error. Frames in the `hidden`
+ * folders are left out of the trace, as Keelson's are.
+ */
+export function createLogEntry(
+  bundle: Bundle,
+  level: LogLevel,
+  message: unknown,
+  error?: unknown,
+  hidden?: readonly URL[],
+): LogEntry {
   const thrown = error ?? (message instanceof Error ? message : undefined);
+  const text = textOf(message);
+  const logged = thrown === undefined ? undefined : describeError(thrown, MAX_CAUSES);
   return Object.freeze({
     sequence: ++entriesMade,
     time: Date.now(),
@@ -44,8 +49,8 @@ export function createLogEntry(bundle: Bundle, level: LogLevel, message: unknown
       symbolicName: bundle.symbolicName,
       version: bundle.version.toString(),
     }),
-    message: textOf(message),
-    ...(thrown !== undefined && { error: describeError(thrown, MAX_CAUSES) }),
+    message: text,
+    ...(logged && { error: logged, trace: traceOf(text, logged, hidden) }),
   });
 }
 

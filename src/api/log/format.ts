@@ -1,4 +1,5 @@
-import type { LogEntry, LoggedError, LogLevel } from './entry.js';
+import type { LogEntry, LogLevel } from './entry.js';
+import { traceOf } from './trace.js';
 
 const COLORS: Record<LogLevel, number> = { error: 31, warn: 33, info: 32, debug: 90 };
 const CONTINUATION = '\n    | ';
@@ -12,16 +13,10 @@ const UNPRINTABLE = /(?!\t)[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 export function formatLogEntry(entry: LogEntry, options: { readonly color?: boolean } = {}): string {
   const label = printable(entry.level.toUpperCase().padEnd(5));
   const level = options.color ? `\x1b[${COLORS[entry.level]}m${label}\x1b[39m` : label;
-  const text = [entry.message, ...errorTexts(entry.error, '')].join('\n');
+  const trace = entry.trace ?? (entry.error && traceOf(entry.message, entry.error));
+  const text = trace ? `${entry.message}\n${trace}` : entry.message;
   const body = text.split(/\r?\n/).map(printable).join(CONTINUATION);
   return `${clockTime(entry.time)} ${level} [${printable(entry.bundle.symbolicName)}] ${body}`;
-}
-
-function errorTexts(error: LoggedError | undefined, lead: string): string[] {
-  if (!error) return [];
-  const { name, message, stack = '', cause } = error;
-  const text = stack !== '' && stack.includes(message) ? stack : `${name}: ${message}\n${stack}`.trimEnd();
-  return [lead + text, ...errorTexts(cause, 'Caused by ')];
 }
 
 function printable(text: string): string {
