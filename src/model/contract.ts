@@ -191,16 +191,17 @@ export interface BundleContext {
     factory: ServiceFactory<NoInfer<T>>,
     properties: ServiceProperties & { readonly 'service.scope': 'bundle' | 'prototype' },
   ): ServiceRegistration<T>;
-  registerService<T>(
-    key: ServiceName<T>,
-    service: NoInfer<T>,
-    properties?: ServiceProperties,
-  ): ServiceRegistration<T>;
   registerService<const Keys extends readonly ServiceName[]>(
     keys: Keys,
     service: ServiceOfAll<Keys>,
     properties?: ServiceProperties,
   ): ServiceRegistration<ServiceOfAll<Keys>>;
+  // The usual form is last, since the compiler explains a wrong call by the last overload.
+  registerService<T>(
+    key: ServiceName<T>,
+    service: NoInfer<T>,
+    properties?: ServiceProperties,
+  ): ServiceRegistration<T>;
   /** The highest `service.ranking`, and among equals the first registered. */
   getServiceReference<T>(key: ServiceName<T>): ServiceReference<T> | undefined;
   /** Best first. */
