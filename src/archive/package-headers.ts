@@ -1,9 +1,8 @@
 import { quoteValue } from '../model/clauses.js';
 import { ENVIRONMENT_NAMESPACE, NATIVE_NAMESPACE } from '../model/capabilities.js';
 import { quote } from '../model/errors.js';
-import { canonicalHeaderName, isHeaderName, KNOWN_HEADERS, type Headers } from '../model/headers.js';
+import { canonicalHeaderName, isHeaderName, intendedHeader, type Headers } from '../model/headers.js';
 import { CPU_ATTRIBUTE, OS_ATTRIBUTE } from '../model/platform.js';
-import { closestName } from '../model/suggest.js';
 import { Version } from '../model/version.js';
 import { checkedName, headerRange, importsOf } from './package-imports.js';
 import { isJsonObject, packageError, type JsonObject } from './package-json.js';
@@ -130,28 +129,4 @@ function overridesOf(section: unknown, label: string): Map<string, string> {
     overrides.set(name, clauses.filter(Boolean).join(','));
   }
   return overrides;
-}
-
-const SHORT_NAMES = new Map([
-  ['activator', 'Bundle-Activator'],
-  ['symbolicname', 'Bundle-SymbolicName'],
-  ['imports', 'Import-Package'],
-  ['exports', 'Export-Package'],
-]);
-
-/** Headers of one's own are fine. Only a near miss of a standard one is taken for a slip. */
-function intendedHeader(name: string): string | undefined {
-  if (KNOWN_HEADERS.includes(name)) return undefined;
-  const closest = closestName(name, KNOWN_HEADERS);
-  // Bundle-Name is so short that it is near to honest names, such as Bundle-Date.
-  const letters = (text: string): string =>
-    text
-      .toLowerCase()
-      .replace(/[^a-z]/g, '')
-      .split('')
-      .sort()
-      .join('');
-  const isChance =
-    closest === 'Bundle-Name' && name.length === closest.length && letters(name) !== letters(closest);
-  return isChance ? undefined : (closest ?? SHORT_NAMES.get(name.toLowerCase()));
 }

@@ -1,4 +1,5 @@
 import { KeelsonError, quote } from './errors.js';
+import { closestName } from './suggest.js';
 import { decodeText, decodeUserText, utf16Encoding } from './text.js';
 
 /** Header values by name. The names that Keelson knows have their usual spelling. */
@@ -47,6 +48,30 @@ export function isHeaderName(name: string): boolean {
 
 export function canonicalHeaderName(name: string): string {
   return SPELLINGS.get(name.toLowerCase()) ?? name;
+}
+
+const SHORT_NAMES = new Map([
+  ['activator', 'Bundle-Activator'],
+  ['symbolicname', 'Bundle-SymbolicName'],
+  ['imports', 'Import-Package'],
+  ['exports', 'Export-Package'],
+]);
+
+/** Headers of one's own are fine. Only a near miss of a standard one is taken for a slip. */
+export function intendedHeader(name: string): string | undefined {
+  if (KNOWN_HEADERS.includes(name)) return undefined;
+  const closest = closestName(name, KNOWN_HEADERS);
+  // Bundle-Name is so short that it is near to honest names, such as Bundle-Date.
+  const letters = (text: string): string =>
+    text
+      .toLowerCase()
+      .replace(/[^a-z]/g, '')
+      .split('')
+      .sort()
+      .join('');
+  const isChance =
+    closest === 'Bundle-Name' && name.length === closest.length && letters(name) !== letters(closest);
+  return isChance ? undefined : (closest ?? SHORT_NAMES.get(name.toLowerCase()));
 }
 
 /** Reads the main section of a MANIFEST.MF. `label` names the file in errors. */

@@ -2,6 +2,7 @@ import type { Core } from '../../framework/core.js';
 import { Prepared } from '../../framework/installation.js';
 import { displayLocation } from '../../framework/bundle-table.js';
 import { KeelsonError } from '../../model/errors.js';
+import { intendedHeader, type Headers } from '../../model/headers.js';
 import type { Deployer, DeploymentUnit } from '../contract.js';
 import { ARRIVAL, BUNDLE_SOURCE, EXPECTED_DIGEST, UNCHANGED } from './attachments.js';
 
@@ -46,11 +47,25 @@ async function prepare(
 
   const staged = await core.store.stage(source, displayLocation(name));
   const { digest } = staged.revision;
-  if (digest !== installed && digest === (expected ?? digest)) return new Prepared(staged);
+  if (digest !== installed && digest === (expected ?? digest)) {
+    warnOfSlips(core, name, staged.description.headers);
+    return new Prepared(staged);
+  }
   await core.store.discard(staged.revision);
   if (digest === installed) return undefined;
   throw new KeelsonError(
     'SOURCE_CHANGED',
     `${name} is still being written. It is taken once it is complete.`,
   );
+}
+
+/** A manifest may have any header, so a misspelt one is no error. It would do nothing, with no sign of why. */
+function warnOfSlips(core: Core, location: string, headers: Headers): void {
+  for (const name of Object.keys(headers)) {
+    const meant = intendedHeader(name);
+    if (meant === undefined || Object.hasOwn(headers, meant)) continue;
+    const message = `${displayLocation(location)} has the header ${name}, which Keelson ignores. Did you mean ${meant}?`;
+    const error = new KeelsonError('MANIFEST_INVALID', message);
+    core.events.framework({ type: 'WARNING', bundle: core.table.get(0)!.bundle, error });
+  }
 }
