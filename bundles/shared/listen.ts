@@ -21,7 +21,7 @@ export async function listen(
     const { code, message } = cause as NodeJS.ErrnoException;
     const subject = `${what} cannot listen on ${host}, port ${port}`;
     if (code === 'EADDRINUSE') {
-      const advice = `Stop the program that has it, or choose another with ${settings.port}; 0 picks a free one.`;
+      const advice = `Stop the program that has it, or choose another with -D ${settings.port}=<port>; 0 picks a free one.`;
       throw new KeelsonError('PORT_IN_USE', `${subject}: the port is already in use. ${advice}`, { cause });
     }
     const advice = `Check ${settings.host} and ${settings.port}.`;

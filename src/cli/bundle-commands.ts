@@ -56,7 +56,8 @@ export function addBundleCommands(program: Command): void {
       summary: STATE_CHANGES[name],
       example: `${name} shop.cart`,
       call: (runtime, [bundle]) => runtime[name](bundle!),
-      describe: stateLine,
+      describe: (bundle) =>
+        name === 'stop' && bundle.state !== 'STOPPING' ? `${label(bundle)} is stopped.` : stateLine(bundle),
     });
   }
   add(program, {

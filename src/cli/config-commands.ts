@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { ConfigurationRow } from '../api/administration.js';
+import { didYouMean } from '../model/suggest.js';
 import { add } from './operation.js';
 import { table } from './output.js';
 
@@ -70,8 +71,13 @@ function describeOne({ pid, properties = {}, schema, file, problem }: Configurat
   const text = (value: unknown): string =>
     typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
   const given = new Set(Object.keys(properties).map((key) => key.toLowerCase()));
+  const declared = Object.keys(schema?.attributes ?? {});
+  const noteOn = (key: string): string =>
+    !schema || declared.some((name) => name.toLowerCase() === key.toLowerCase())
+      ? ''
+      : `not in the schema.${didYouMean(key, declared)}`.replace(/\.$/, '');
   const rows = [
-    ...Object.entries(properties).map(([key, value]) => [key, text(value), '']),
+    ...Object.entries(properties).map(([key, value]) => [key, text(value), noteOn(key)]),
     ...Object.entries(schema?.attributes ?? {})
       .filter(([key]) => !given.has(key.toLowerCase()))
       .map(([key, attribute]) => [

@@ -17,6 +17,10 @@ import { Deployment, type DeploymentEnvironment } from './deployment.js';
 /** The kernel contexts that a deployment's beans are, for its report. */
 export const CONTEXTS = 'keelson.KernelContexts';
 
+const UNTAKEN =
+  'No deployer took it: it is not a bundle, and no deployer knows its suffix. The standard ones take archives, ' +
+  'folders, *-beans.xml and, while keelson.config runs, .cfg, .config and .json files.';
+
 /** The deployer chain and what is deployed in it. Calls may overlap: the controller keeps them apart. */
 export class Deployments {
   readonly #environment: DeploymentEnvironment;
@@ -141,8 +145,7 @@ export class Deployments {
 
   #problemOf(deployment: Deployment): string | undefined {
     if (deployment.fault) return deployment.fault.error.message;
-    if (isUntaken(deployment))
-      return 'No deployer took it: it is not a bundle, and no deployer knows its suffix.';
+    if (isUntaken(deployment)) return UNTAKEN;
     return this.#environment.controller.explain(contextsOf(deployment)).text || undefined;
   }
 
@@ -168,7 +171,7 @@ function contextsOf({ context, unit }: Deployment): Context[] {
   return [context, ...(unit.attachments.get<readonly Context[]>(CONTEXTS) ?? [])];
 }
 
-function isUntaken({ bundle, context, isTaken }: Deployment): boolean {
+export function isUntaken({ bundle, context, isTaken }: Deployment): boolean {
   return !bundle && !isTaken && context.hasReached();
 }
 

@@ -57,6 +57,7 @@ export class BundleTable {
   requireUnique(
     description: BundleDescription,
     isLeaving: (record: BundleRecord) => boolean = () => false,
+    location?: string,
   ): void {
     const twin = this.named(description.symbolicName).find(
       (record) => !isLeaving(record) && record.revision.description.version.equals(description.version),
@@ -65,7 +66,7 @@ export class BundleTable {
     throw new KeelsonError(
       'BUNDLE_DUPLICATE',
       `${nameAndVersion(description)} is already installed, as bundle ${twin.id} from ${displayLocation(twin.location)}. ` +
-        'Update that bundle instead, or give this one another version.',
+        `Update that bundle instead, or give ${location ? displayLocation(location) : 'this one'} another version.`,
     );
   }
 }

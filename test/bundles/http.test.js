@@ -222,7 +222,10 @@ test('a port that is in use or no port gets a clear message', async (t) => {
   const { port } = new URL((await site(t)).url());
   const error = await t.throwsAsync(site(t, { 'org.osgi.service.http.port': port }));
   t.is(error.cause.code, 'PORT_IN_USE');
-  t.regex(error.message, new RegExp(`port ${port}: the port is already in use.*org.osgi.service.http.port`));
+  t.regex(
+    error.message,
+    new RegExp(`port ${port}: the port is already in use.*-D org.osgi.service.http.port=`),
+  );
   await t.throwsAsync(site(t, { 'org.osgi.service.http.port': '80a' }), {
     message: /whole number from 0 to 65535/,
   });

@@ -36,7 +36,7 @@ test("a script runs Gogo's commands and those of bundles, until one fails", asyn
   };
   const lines = {
     'lb -l cart # a comment': /^\d+ +ACTIVE +1 +deploy:cart\.jar +1\.2\.0$/m,
-    'felix:stop shop.mail shop.search': /shop\.mail.*resolved.\n.*shop\.search.*resolved/,
+    'felix:stop shop.mail shop.search': /shop\.mail.*stopped.\n.*shop\.search.*stopped/,
     'headers shop.api': /^Bundle-Name: Shop API$/m,
     'inspect cap osgi.wiring.package shop.catalog': /^gives +package +shop\.catalog +2\.1\.0 +shop\.cart/m,
     'inspect req service shop.cart': /shop\.catalog +1 +shop\.Prices/,

@@ -42,7 +42,7 @@ test('the commands install, explain, update, roll back, stop and uninstall', asy
   }
   await succeeds(['update', 'user', file('user2.jar')], /user 2\.0\.0 \(bundle 1\) is active/);
   await succeeds(['rollback', 'user'], /user 1\.0\.0/);
-  await succeeds(['stop', 'user@1.0.0'], /is resolved/);
+  await succeeds(['stop', 'user@1.0.0'], /is stopped/);
   await succeeds(['start', 'user'], /is active/);
   await succeeds(['uninstall', 'api'], /is uninstalled/);
   t.deepEqual(JSON.parse((await command('list', '--json')).stdout).slice(1), [

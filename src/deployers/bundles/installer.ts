@@ -90,7 +90,7 @@ export class Installer {
       const { staged } = arrival.prepared!;
       const identity = nameAndVersion(staged.description);
       try {
-        core.table.requireUnique(staged.description);
+        core.table.requireUnique(staged.description, undefined, arrival.location);
         if (admitted.has(identity)) throw twinError(identity, arrival, admitted.get(identity)!);
       } catch (error) {
         arrival.error = error;

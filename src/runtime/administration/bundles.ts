@@ -16,10 +16,13 @@ export function selectBundle(context: BundleContext, selector: BundleSelector): 
     ({ symbolicName, version }) => text === symbolicName || text === `${symbolicName}@${version.toString()}`,
   );
   if (!only) {
-    const suggestion = didYouMean(
-      text,
-      bundles.map(({ symbolicName }) => symbolicName),
+    // People also give the name of its file, or the last part of its own.
+    const meant = bundles.find(
+      ({ symbolicName, location }) =>
+        [text, `deploy:${text}`].includes(location) || symbolicName.endsWith(`.${text}`),
     );
+    const names = bundles.map(({ symbolicName }) => symbolicName);
+    const suggestion = meant ? ` Did you mean ${meant.symbolicName}?` : didYouMean(text, names);
     throw new KeelsonError('BUNDLE_NOT_FOUND', `There is no bundle ${quote(text)}.${suggestion}`);
   }
   if (more.length === 0) return only;

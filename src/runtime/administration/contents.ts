@@ -2,6 +2,7 @@ import type { PartRow } from '../../api/administration.js';
 import { ServiceComponentRuntime } from '../../api/components.js';
 import { Bean } from '../../beans/wiring/bean.js';
 import { InstalledBundle } from '../../framework/bundle.js';
+import { isUntaken } from '../../deployers/deployments.js';
 import { displayLocation } from '../../framework/bundle-table.js';
 import { explainBundle } from '../../framework/explain.js';
 import type { Explanation } from '../../kernel/explain.js';
@@ -86,6 +87,9 @@ export function listDeployments({ core, deployer: { deployments } }: Parts): Par
       return { ...identity, state: 'DEPLOYING', detail: context.state, problem };
     }
     const { state, stage, problem } = deployments.statusOf(deployment);
+    // It has passed every stage, but nothing came of it: it waits for a deployer.
+    if (state === 'DEPLOYED' && isUntaken(deployment))
+      return { ...identity, state: 'DEPLOYING', detail: 'Not Installed', problem };
     return { ...identity, state, detail: stage, problem };
   });
 }

@@ -23,6 +23,7 @@ import { findServices } from './services.js';
 import { standardServiceOperations } from './standard-services.js';
 import { statusOf } from './status.js';
 import { userOperations } from './users.js';
+import { why } from './why.js';
 
 /** `memory` is the history that is being recorded. */
 export function createOperations(
@@ -52,7 +53,7 @@ export function createOperations(
     };
   return {
     list: async () => framework.context.getBundles().map(summaryOf),
-    why: async (selector) => framework.explain(select(selector)),
+    why: async (selector) => why(parts, selector),
     async which(selector, specifier) {
       const origin = await framework.which(select(selector), specifier);
       return { ...origin, provider: summaryOf(origin.provider) };

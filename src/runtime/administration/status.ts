@@ -3,6 +3,8 @@ import type { BundleSummary, RuntimeStatus, Trouble } from '../../api/administra
 import { ConfigurationAdmin } from '../../api/configuration.js';
 import { HttpService } from '../../api/http.js';
 import { Scheduler } from '../../api/scheduler.js';
+import type { Deployment } from '../../deployers/deployment.js';
+import { isUntaken } from '../../deployers/deployments.js';
 import { displayLocation } from '../../framework/bundle-table.js';
 import type { Core } from '../../framework/core.js';
 import { explainBundle, type Problem } from '../../framework/explain.js';
@@ -100,7 +102,7 @@ function remedyOf({ kind, message, remedy }: Problem, { symbolicName }: BundleSu
   return message.includes(' waits for ') ? 'Provide what it waits for. It then comes up by itself.' : remedy;
 }
 
-function deploymentTroubles({ core, deployer: { deployments } }: Parts): Trouble[] {
+export function deploymentTroubles({ core, deployer: { deployments } }: Parts): Trouble[] {
   return deployments.all().flatMap((deployment) => {
     const { unit, fault } = deployment;
     const record = core.table.get(unit.name);
@@ -118,10 +120,19 @@ function deploymentTroubles({ core, deployer: { deployments } }: Parts): Trouble
       message: problem,
       remedy: record
         ? `${record.label} stays as it was. Deploy a mended archive in its place.`
-        : 'Deploy what it lacks, or mend or delete the file.',
+        : fileRemedy(deployment),
       affected: [],
     };
   });
+}
+
+function fileRemedy(deployment: Deployment): string {
+  if (isUntaken(deployment)) return 'Rename or delete the file, or start the bundle that deploys its kind.';
+  const { fault } = deployment;
+  const isLacking = !fault || ['BUNDLE_UNRESOLVED', 'CHANGE_REFUSED'].includes(fault.error.code);
+  return isLacking
+    ? 'Deploy what it lacks, or mend or delete the file.'
+    : 'Mend the cause, or delete the file.';
 }
 
 async function serviceTroubles(context: BundleContext): Promise<Trouble[]> {
