@@ -177,6 +177,7 @@ export class BatchDeployer {
     // Those that wait for a wiring are reined in with the new ones, so that all start in the right order.
     const parked = this.#files().filter(({ context }) => context.state === 'Describe' && !context.busy);
     const moving = [...new Set([...parked, ...arriving])];
+    const updates = new Set(arriving.filter(({ unit }) => core.table.get(unit.name)));
     await deployments.move(moving, 'Describe');
     const deployed = moving.flatMap(({ unit }) => core.table.get(unit.name) ?? []);
     await operate(core, () => core.wirings.resolve([...new Set([...this.#due(), ...deployed])]));
@@ -188,7 +189,9 @@ export class BatchDeployer {
     const records = [...new Set([...this.#due(), ...deployed])].sort((left, right) => left.id - right.id);
     for (const record of startOrder(core, records)) {
       const deployment = byRecord.get(record);
-      await (deployment ? deployments.move([deployment], 'Installed') : this.#start(record));
+      // After a failed update it is the earlier content that is due, as when the runtime starts.
+      const isGone = !deployment || (deployment.context.failure && updates.has(deployment));
+      await (isGone ? this.#start(record) : deployments.move([deployment], 'Installed'));
     }
     await deployments.move(moving, 'Installed');
   }

@@ -102,6 +102,26 @@ test('a broken update leaves the good revision serving, also after a restart', a
   await world.called('start a@3.0.0');
 });
 
+for (const [kind, broken] of Object.entries({
+  'is cut short': async () => (await noting('a@2.0.0')).subarray(0, 100),
+  'has a bad header': () => noting('a@2.0.0', { 'Import-Package': 'x;version="[1,"' }),
+  'cannot resolve': () => noting('a@2.0.0', { 'Import-Package': 'missing' }),
+})) {
+  test(`the good revision and its importers start at a restart when the archive ${kind}`, async (t) => {
+    const deploy = {
+      'a.jar': await noting('a@1.0.0', { 'Export-Package': 'api' }),
+      'user.jar': await noting('user', IMPORTS_API),
+    };
+    const world = await bareRuntime(t, { deploy });
+    const bytes = await broken();
+    for (const whileDown of [() => world.deploy('a.jar', bytes), undefined]) {
+      await world.restart(whileDown);
+      t.deepEqual([world.bundle('a').state, world.bundle('user').state], ['ACTIVE', 'ACTIVE']);
+      t.is(String(world.bundle('a').version), '1.0.0');
+    }
+  });
+}
+
 test('an update that cannot resolve is refused, and taken when it can', async (t) => {
   const world = await bareRuntime(t, { deploy: { 'a.jar': await noting('a@1.0.0') } });
   world.deploy('a.jar', await noting('a@2.0.0', IMPORTS_API));
