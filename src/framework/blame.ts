@@ -16,7 +16,9 @@ export function blame(
   ledgers: readonly Ledger[],
 ): Ledger | 'host' | 'unknown' {
   const frames = framesOf(thrown);
-  const places = ledgers.map((ledger) => ({ ledger, prefixes: ledger.owner.roots.flatMap(spellingsOf) }));
+  // After a refresh or a rollback, the same files have been loaded more than once. The newest is the likeliest.
+  const likeliest = [...(origin ? [origin] : []), ...ledgers.toReversed()];
+  const places = likeliest.map((ledger) => ({ ledger, prefixes: ledger.owner.roots.flatMap(spellingsOf) }));
   const suspects = frames.flatMap(
     (frame) => places.find(({ prefixes }) => prefixes.some((prefix) => frame.includes(prefix)))?.ledger ?? [],
   );

@@ -37,6 +37,20 @@ test('uncaught errors are logged under their bundle, and one that keeps failing 
   t.regex((await command('why', 'repeater')).stdout, stopped);
 });
 
+test('after a refresh, a failure counts against the code that runs now', async (t) => {
+  // The global keeps the first evaluation in memory, and only the second one fails.
+  const code = `if (globalThis.earlier) setInterval(() => { throw new Error('again') }, 5);
+    globalThis.earlier ??= () => setInterval`;
+  const { command, output, see } = await keelsonRun(t, {
+    home: tempFolder({ 'deploy/a.jar': await bundle('a', code) }),
+    words: ['-D', 'keelson.bundles.exclude=*'],
+  });
+  await command('refresh', 'a');
+  const outcome = /kept failing|An unloaded revision/;
+  if (!outcome.test(output())) await see(outcome);
+  t.notRegex(output(), /An unloaded revision/);
+});
+
 for (const failure of ['timer', 'rejection']) {
   test(`the host's own uncaught ${failure} still ends the process`, async (t) => {
     const program = `import { startRuntime } from 'keelson/runtime';
