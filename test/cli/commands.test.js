@@ -74,6 +74,14 @@ test('shutdown returns once the bundles have stopped', async (t) => {
   t.regex(output(), /Keelson stopped/);
 });
 
+test('stopping the system bundle stops the runtime, and succeeds', async (t) => {
+  const { command, exited } = await keelsonRun(t, { words: ['-D', 'keelson.bundles.exclude=*'] });
+  const { code, stdout } = await command('stop', '0');
+  t.is(code, 0);
+  t.regex(stdout, /^system\.bundle .* is stopping/);
+  t.is(await exited, 0);
+});
+
 test("list loads none of the framework's code", async (t) => {
   const { home } = await testRuntime(t, { properties: { 'keelson.bundles.exclude': '*' } });
   const hooks = `import { writeSync } from 'node:fs';

@@ -51,6 +51,11 @@ export function createOperations(
       await settle();
       return summaryOf(bundle);
     };
+  /** The answer goes out first. The runtime hears the framework begin to stop, and does the rest in its own order. */
+  const stopSoon = (): void => {
+    const begin = (): Promise<void> => core.queue.detached(() => core.queue.run(() => stopBundles(core)));
+    setImmediate(() => void begin().catch((error: unknown) => process.emitWarning(error as Error)));
+  };
   return {
     list: async () => framework.context.getBundles().map(summaryOf),
     why: async (selector) => why(parts, selector),
@@ -61,7 +66,11 @@ export function createOperations(
     leaks: async () => (await framework.leaks()).map((leak) => ({ ...leak, bundle: summaryOf(leak.bundle) })),
     ...installOperations(core, deployer),
     start: change((bundle) => bundle.start()),
-    stop: change((bundle) => bundle.stop()),
+    async stop(selector) {
+      if (select(selector).id !== 0) return change((bundle) => bundle.stop())(selector);
+      stopSoon();
+      return { ...summaryOf(context.bundle), state: 'STOPPING' };
+    },
     uninstall: change((bundle) =>
       operate(core, () => applyChange(core, { uninstall: [bundle] }, { tolerate: 'stranding' })),
     ),
@@ -100,9 +109,7 @@ export function createOperations(
       await settle();
     },
     async shutdown() {
-      // The runtime hears the framework begin to stop, and does the rest in its own order.
-      const begin = (): Promise<void> => core.queue.detached(() => core.queue.run(() => stopBundles(core)));
-      setImmediate(() => void begin().catch((error: unknown) => process.emitWarning(error as Error)));
+      stopSoon();
       return { pid: process.pid };
     },
 
