@@ -44,9 +44,16 @@ export function explain(contexts: Iterable<Context>, lookup: Lookup): Explanatio
       continue;
     }
     const next: Context[] = [];
+    const missing = new Set<string>();
     for (const binding of context.bindings) {
       const wait = waitOf(binding, lookup, rootCauses.length < MAX_DIAGNOSES);
       if (!wait) continue;
+      // One `depends` is needed for two states, and is still one cause.
+      if (wait.on.length === 0) {
+        const what = wait.dependency.describe();
+        if (missing.has(what)) continue;
+        missing.add(what);
+      }
       waits.push(wait);
       if (wait.on.length === 0) rootCauses.push({ kind: 'missing', contexts: [context], text: wait.text });
       for (const target of wait.on) next.push(target);
