@@ -2,13 +2,14 @@ import type { Loader } from '../loader/loader.js';
 import type { BundleActivator } from '../model/contract.js';
 
 const FILE = /[/\\]|\.[cm]?[jt]s$/;
+const HAS_EXTENSION = /\.[^./\\]+$/;
 
 /** Loads what `Bundle-Activator` names: `lib/activator.js`, `lib/main.js#Export` or `com.acme.Activator`. */
 export async function loadActivator(loader: Loader, header: string): Promise<BundleActivator> {
   const [name = '', exportName] = header.split('#').map((part) => part.trim());
   const isFile = FILE.test(name);
   const segments = isFile
-    ? name.split(/[/\\]/).filter(Boolean)
+    ? (HAS_EXTENSION.test(name) ? name : `${name}.js`).split(/[/\\]/).filter(Boolean)
     : `${name.replaceAll('.', '/')}.js`.split('/');
   const module = await loader.import(`./${segments.map(encodeURIComponent).join('/')}`);
 

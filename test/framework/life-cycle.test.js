@@ -10,6 +10,7 @@ const ACTIVATORS = {
   'lib/a.js': { 'lib/a.js': `export default class { start = ${mark}; }` },
   'lib/a.js#Named': { 'lib/a.js': `export const Named = { start: ${mark} };` },
   'a.cjs': { 'a.cjs': `exports.start = ${mark};` },
+  'lib/bare': { 'lib/bare.js': `export const start = ${mark};` },
   'com.acme.Activator': {
     'com/acme/Activator.js': `export class Activator { async start(context) { await 0; (${mark})(context); } }`,
   },
