@@ -72,7 +72,7 @@ export class WatchedLoader extends Loader {
   readonly ledger: Ledger;
 
   constructor(wiring: LoaderWiring, watcher: RevisionWatcher, options: LoaderOptions) {
-    super({ ...wiring, watcher }, options);
+    super({ watcher, ...wiring }, options);
     this.ledger = watcher;
   }
 

@@ -54,6 +54,6 @@ export class Loader implements PackageProvider {
   findExport(source: PackageSource, specifier: string, mode: Mode): Place | undefined {
     this.#modules.checkAlive(specifier);
     const target = this.#modules.files.findExported(source, specifier, mode);
-    return target && { ...target, home: this.#modules };
+    return target && { home: this.#modules, ...target };
   }
 }

@@ -226,7 +226,7 @@ export class Lookup {
     }
     const target = keelsonModules.get(specifier);
     if (!target) throw notFound(mode, `The copy of Keelson in ${KEELSON_FOLDER} is incomplete.`);
-    return { ...target, via: 'keelson', home: hostHome };
+    return { via: 'keelson', home: hostHome, ...target };
   }
 
   #findWired(source: PackageSource, via: Via, specifier: string, mode: Mode): Found {
@@ -236,7 +236,7 @@ export class Lookup {
       throw notFound(mode, `It is wired to an exporter of ${name} that ${missingFile(source, specifier)}`);
     const exporter = lookups.get(place.home);
     if (exporter) this.clients.join(exporter.clients);
-    const found = { ...place, via, source, packageName: name };
+    const found = { via, source, packageName: name, ...place };
     const visibility = place.home === this.#home ? undefined : Visibility.of(source);
     if (!visibility) return found;
     if (specifier === name) return { ...found, visibility };

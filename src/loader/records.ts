@@ -146,7 +146,7 @@ export function fillNamespace(namespace: Namespace, bindings: ReadonlyMap<string
   for (const name of [...bindings.keys()].sort()) {
     const binding = bindings.get(name)!;
     const access = isFinal(binding) ? { value: binding.read() } : { get: binding.read };
-    Object.defineProperty(namespace, name, { ...access, enumerable: true });
+    Object.defineProperty(namespace, name, { enumerable: true, ...access });
   }
   Object.defineProperty(namespace, Symbol.toStringTag, { value: 'Module' });
   Object.preventExtensions(namespace);

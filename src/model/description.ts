@@ -1,4 +1,4 @@
-import { attributeText, typedAttributes } from './attributes.js';
+import { attributeText, typedAttributes, type Attributes } from './attributes.js';
 import {
   BUNDLE_NAMESPACE,
   HOST_NAMESPACE,
@@ -81,7 +81,8 @@ export function describeBundle(headers: Headers, origin?: HeaderOrigin): BundleD
   const domain = readClauses('Keelson-Domain', ([clause]) => clause && domainPolicyOf(clause));
 
   const description = {
-    ...identity,
+    symbolicName,
+    version,
     headers: Object.freeze({ ...headers }),
     capabilities: [
       ...read('Bundle-SymbolicName', () => identityCapabilities(nameClause, identity, fragment)),
@@ -145,18 +146,19 @@ function hostRequirements(clauses: readonly Clause[]): Requirement[] {
 
 function identityCapabilities(clause: Clause, identity: Identity, fragment: boolean): Capability[] {
   const { symbolicName, version } = identity;
-  const declared = typedAttributes(clause);
+  const declared = Object.entries(typedAttributes(clause));
+  const declaredWith = (own: Attributes): Attributes => Object.assign(Object.fromEntries(declared), own);
   const attachment = choiceOf(clause, 'fragment-attachment', ['always', 'resolve-time', 'never']);
   const namespaces = attachment === 'never' ? [BUNDLE_NAMESPACE] : [BUNDLE_NAMESPACE, HOST_NAMESPACE];
   const type = fragment ? 'osgi.fragment' : 'osgi.bundle';
-  const identityAttributes = { ...declared, [IDENTITY_NAMESPACE]: symbolicName, type, version };
+  const identityAttributes = declaredWith({ [IDENTITY_NAMESPACE]: symbolicName, type, version });
   return [
     capabilityOf(IDENTITY_NAMESPACE, { ...clause, directives: new Map() }, identityAttributes, version),
     ...(fragment ? [] : namespaces).map((namespace) =>
       capabilityOf(
         namespace,
         clause,
-        { ...declared, [namespace]: symbolicName, 'bundle-version': version },
+        declaredWith({ [namespace]: symbolicName, 'bundle-version': version }),
         version,
       ),
     ),

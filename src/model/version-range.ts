@@ -4,6 +4,10 @@ import { Version } from './version.js';
 
 const INTERVAL = /^([[(])([^,]*),([^,]*)([\])])$/;
 
+/** Bundles repeat a few ranges many times, and a range never changes. */
+const parsed = new Map<string, VersionRange>();
+const MAX_REMEMBERED = 1000;
+
 /** An OSGi interval (`[1,2)`), a floor (`1.2`, meaning "at least") or an npm range (`^1.2`). */
 export class VersionRange {
   /** @internal What a clause without a range means. It takes prereleases of 0.0.0 too. */
@@ -18,10 +22,16 @@ export class VersionRange {
   }
 
   static parse(text: string): VersionRange {
+    const known = parsed.get(text);
+    if (known) return known;
     const trimmed = typeof text === 'string' ? text.trim() : '';
     const range =
       VersionRange.#interval(trimmed) ?? VersionRange.#floor(trimmed) ?? VersionRange.#npm(trimmed);
-    if (range) return range;
+    if (range) {
+      if (parsed.size === MAX_REMEMBERED) parsed.clear();
+      parsed.set(text, range);
+      return range;
+    }
     throw new KeelsonError(
       'RANGE_INVALID',
       `${quote(String(text))} is not a version range. Write an interval such as [1.0,2.0), ` +

@@ -1,5 +1,5 @@
 import { attributeText, typedAttributes, type Attributes } from './attributes.js';
-import { PACKAGE_NAMESPACE, type Capability, type Requirement } from './capabilities.js';
+import { PACKAGE_NAMESPACE, type Capability, type Directives, type Requirement } from './capabilities.js';
 import { headerError, splitList, type Clause } from './clauses.js';
 import { quote } from './errors.js';
 import type { FilterNode } from './filter-syntax.js';
@@ -13,6 +13,7 @@ export interface Identity {
 }
 
 const NAME = /^(?:@[\p{L}\p{M}\p{N}_$~.-]+\/)?[\p{L}\p{M}\p{N}_$~-][\p{L}\p{M}\p{N}_$~.-]*$/u;
+const EMPTY = Object.freeze({});
 const PACKAGE_RANGE_KEYS = ['version', 'specification-version', 'bundle-version'];
 
 export function isValidName(name: string): boolean {
@@ -48,7 +49,7 @@ export function capabilityOf(
     name: String(ownValue(attributes, namespace) ?? ''),
     version,
     attributes,
-    directives: Object.fromEntries(clause.directives),
+    directives: directivesOf(clause),
     uses: splitList(clause.directives.get('uses')).map((name) => checkName(name, 'package name in uses:=')),
     mandatory,
   };
@@ -59,15 +60,14 @@ export function exportsOf(clause: Clause, owner: Identity): Capability[] {
     if (clause.attributes.has(key)) throw headerError(`an export cannot set ${key}: it has its bundle's.`);
   }
   const version = packageVersion(clause, (text) => Version.parse(text)) ?? Version.zero;
-  const { 'specification-version': _alias, ...declared } = typedAttributes(clause);
+  const declared = Object.entries(typedAttributes(clause)).filter(([key]) => key !== 'specification-version');
   return clause.names.map((name) => {
-    const attributes = {
-      ...declared,
+    const attributes = Object.assign(Object.fromEntries(declared), {
       [PACKAGE_NAMESPACE]: checkName(name, 'package name'),
       version,
       'bundle-symbolic-name': owner.symbolicName,
       'bundle-version': owner.version,
-    };
+    });
     return capabilityOf(PACKAGE_NAMESPACE, clause, attributes, version);
   });
 }
@@ -78,7 +78,7 @@ export function importsOf(clause: Clause, { dynamic }: { dynamic: boolean }): Re
   return clause.names.map((name) => {
     const isPattern = dynamic && /^(?:[^*\s]+[./-])?\*$/.test(name);
     if (!isPattern) checkName(name, dynamic ? 'package name or pattern' : 'package name');
-    return { ...namedRequirement(PACKAGE_NAMESPACE, name, clause), range, bundleRange };
+    return namedRequirement(PACKAGE_NAMESPACE, name, clause, range, bundleRange);
   });
 }
 
@@ -86,10 +86,9 @@ export function importsOf(clause: Clause, { dynamic }: { dynamic: boolean }): Re
 export function bundleRequirementsOf(namespace: string, clause: Clause): Requirement[] {
   choiceOf(clause, 'visibility', ['private', 'reexport']);
   const range = bundleRangeOf(clause) ?? VersionRange.any;
-  return clause.names.map((name) => ({
-    ...namedRequirement(namespace, checkName(name, 'symbolic name'), clause),
-    range,
-  }));
+  return clause.names.map((name) =>
+    namedRequirement(namespace, checkName(name, 'symbolic name'), clause, range),
+  );
 }
 
 export function genericCapabilitiesOf(clause: Clause): Capability[] {
@@ -113,23 +112,35 @@ export function genericRequirementsOf(clause: Clause): Requirement[] {
     attributes: {},
     named: filter ? keysOf(filter.root) : [],
     filter,
-    directives: Object.fromEntries(clause.directives),
+    directives: directivesOf(clause),
     optional: isOptional(clause),
     multiple: choiceOf(clause, 'cardinality', ['single', 'multiple']) === 'multiple',
   }));
   return isEffective(clause) ? requirements : [];
 }
 
-function namedRequirement(namespace: string, name: string, clause: Clause): Omit<Requirement, 'range'> {
+/** One literal makes them all: under Node 20, each object that extends a spread gets a hidden class of its own. */
+function namedRequirement(
+  namespace: string,
+  name: string,
+  clause: Clause,
+  range: VersionRange,
+  bundleRange?: VersionRange,
+): Requirement {
   const keys = [...clause.attributes.keys()];
   const rangeKeys = namespace === PACKAGE_NAMESPACE ? PACKAGE_RANGE_KEYS : ['bundle-version'];
   const plainKeys = keys.filter((key) => !rangeKeys.includes(key));
   return {
     namespace,
     name,
-    attributes: Object.fromEntries(plainKeys.map((key) => [key, attributeText(clause, key)!])),
+    range,
+    bundleRange,
+    attributes:
+      plainKeys.length === 0
+        ? EMPTY
+        : Object.fromEntries(plainKeys.map((key) => [key, attributeText(clause, key)!])),
     named: [namespace, ...keys.map((key) => (key === 'specification-version' ? 'version' : key))],
-    directives: Object.fromEntries(clause.directives),
+    directives: directivesOf(clause),
     optional: isOptional(clause),
     multiple: false,
   };
@@ -162,6 +173,10 @@ function genericNamespaces(clause: Clause): string[] {
       `${quote(namespace)} is reserved. Use the package, bundle and fragment headers for it.`,
     );
   });
+}
+
+function directivesOf({ directives }: Clause): Directives {
+  return directives.size === 0 ? EMPTY : Object.fromEntries(directives);
 }
 
 function isOptional(clause: Clause): boolean {
