@@ -21,7 +21,7 @@ export class RevisionWatcher extends Ledger implements Watcher {
   }
 
   evaluate<T>(body: () => T): T {
-    const leave = (): void => void this.moduleDepth--;
+    const leave = (): number => this.moduleDepth--;
     let result: T | undefined;
     this.moduleDepth++;
     try {
