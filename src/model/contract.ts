@@ -191,12 +191,17 @@ export interface BundleContext {
     factory: ServiceFactory<NoInfer<T>>,
     properties: ServiceProperties & { readonly 'service.scope': 'bundle' | 'prototype' },
   ): ServiceRegistration<T>;
+  registerService<T>(
+    key: ServiceName<T>,
+    service: NoInfer<T>,
+    properties?: ServiceProperties,
+  ): ServiceRegistration<T>;
   registerService<const Keys extends readonly ServiceName[]>(
     keys: Keys,
     service: ServiceOfAll<Keys>,
     properties?: ServiceProperties,
   ): ServiceRegistration<ServiceOfAll<Keys>>;
-  // The usual form is last, since the compiler explains a wrong call by the last overload.
+  // The usual form again: the first overload tried types a service's literals, and the last explains a mistake.
   registerService<T>(
     key: ServiceName<T>,
     service: NoInfer<T>,

@@ -77,6 +77,8 @@ export function importsOf(clause: Clause, { dynamic }: { dynamic: boolean }): Re
   const bundleRange = bundleRangeOf(clause);
   return clause.names.map((name) => {
     const isPattern = dynamic && /^(?:[^*\s]+[./-])?\*$/.test(name);
+    if (/^(?:node:|keelson\/)/.test(name))
+      throw headerError(`${quote(name)} needs no import: every bundle sees it. Leave it out.`);
     if (!isPattern) checkName(name, dynamic ? 'package name or pattern' : 'package name');
     return namedRequirement(PACKAGE_NAMESPACE, name, clause, range, bundleRange);
   });

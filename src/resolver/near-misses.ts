@@ -1,3 +1,4 @@
+import { isBuiltin } from 'node:module';
 import minVersion from 'semver/ranges/min-version.js';
 import {
   BUNDLE_NAMESPACE,
@@ -76,7 +77,11 @@ function adviseInstall(requirement: Requirement): string {
   const { namespace, name } = requirement;
   if (name === undefined) return `Install a bundle that provides ${namespace}`;
   if (namespace !== PACKAGE_NAMESPACE) return `Install ${name}`;
-  return `Install a bundle that exports ${wantedName(requirement)}`;
+  const wanted = `a bundle that exports ${wantedName(requirement)}`;
+  // npm has packages with the names of built-ins, so the import may be meant.
+  return isBuiltin(name)
+    ? `Node's own ${name} needs no import. For another, install ${wanted}`
+    : `Install ${wanted}`;
 }
 
 function rejectionOf<R extends Resource>(requirement: Requirement, offer: Offer<R>): NearMiss | undefined {

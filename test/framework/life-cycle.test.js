@@ -160,3 +160,16 @@ test('a bundle that fails at a restart harms no other, and says why', async (t) 
   t.deepEqual(calls, ['start good']);
   t.like(framework.explain(context.getBundle(1)).problems, [{ kind: 'activator' }]);
 });
+
+test('an import of what every bundle sees is told to be needless', async (t) => {
+  const { install, framework } = await notingFramework(t);
+  for (const name of ['node:fs', 'keelson/api'])
+    await t.throwsAsync(install('a', { 'Import-Package': name }), {
+      code: 'MANIFEST_INVALID',
+      message: /needs no import/,
+    });
+  t.regex(
+    framework.explain(await install('a', { 'Import-Package': 'fs' })).text,
+    /Node's own fs needs no import/,
+  );
+});
