@@ -5,9 +5,10 @@ import { ChangeParticipant, ConfigurationAdmin, DeploymentAdmin } from 'keelson/
 import { jarBytes } from '../support/archives.js';
 import { tempFolder } from '../support/folders.js';
 import { storedRevisions } from '../support/framework.js';
+import { onlyBundles } from '../support/some-bundles.js';
 import { api, bareRuntime, noting, states, throwing } from './support.js';
 
-const STANDARD = { 'keelson.bundles.exclude': '' };
+const WITH_CONFIG = onlyBundles(['config']);
 const IMPORTS_API = { 'Import-Package': 'api' };
 
 async function shop(version, files) {
@@ -73,7 +74,7 @@ test('a package in the deploy folder is installed, upgraded, rolled back and rem
 });
 
 test('configurations come before the members, follow upgrades, and go with the package', async (t) => {
-  const world = await bareRuntime(t, { properties: STANDARD });
+  const world = await bareRuntime(t, { properties: WITH_CONFIG });
   const admin = await world.service(DeploymentAdmin);
   await admin.installDeploymentPackage(
     await shop('1.0.0', {
@@ -99,7 +100,7 @@ test('configurations come before the members, follow upgrades, and go with the p
 });
 
 test('a member that fails, or a value that breaks its schema, leaves everything as it was', async (t) => {
-  const world = await bareRuntime(t, { properties: STANDARD });
+  const world = await bareRuntime(t, { properties: WITH_CONFIG });
   const admin = await world.service(DeploymentAdmin);
   const byHand = (size) =>
     world.service(ConfigurationAdmin).then((cm) => cm.getConfiguration('cart').update({ size }));
@@ -131,7 +132,7 @@ test('a crash just before or after the change is stored leaves one version whole
       'cart.cfg': `size=${number}`,
       [`only${number}.cfg`]: 'size=0',
     });
-  const world = await bareRuntime(t, { properties: STANDARD });
+  const world = await bareRuntime(t, { properties: WITH_CONFIG });
   const admin = await world.service(DeploymentAdmin);
   await admin.installDeploymentPackage(await version(1));
   const homes = [];
@@ -151,7 +152,7 @@ test('a crash just before or after the change is stored leaves one version whole
   t.is(homes.length, 2);
   for (const [index, home] of homes.entries()) {
     const number = index + 1;
-    const recovered = await bareRuntime(t, { home, properties: STANDARD });
+    const recovered = await bareRuntime(t, { home, properties: WITH_CONFIG });
     t.is(recovered.calls[0], `size ${number} cart@${number}.0.0`);
     t.deepEqual(await configurations(recovered), { cart: String(number), [`only${number}`]: '0' });
   }

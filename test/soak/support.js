@@ -1,4 +1,4 @@
-/** `npm run soak` runs these tests at full size, and `npm test` small. */
+/** `npm run soak` runs these tests at full size, and `.ci/run` small. */
 export const sized = (small, full) => (process.env.KEELSON_SOAK ? full : small);
 
 /** Whole numbers below a limit, the same for the same seed. */

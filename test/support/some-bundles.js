@@ -6,13 +6,18 @@ import { testRuntime } from './runtime.js';
 const JARS = new URL('../../dist/bundles/', import.meta.url);
 const CLASSES = (globalThis.testComponents = []);
 
-/** A `testRuntime` with only these standard bundles. `logged` has what they log, as `level bundle: message`. */
-export async function runtimeWith(t, names, { properties, ...options } = {}) {
+/** The properties that leave out all standard bundles but these. */
+export function onlyBundles(names) {
   const all = readdirSync(JARS).flatMap((file) => /^(.*)\.jar$/.exec(file)?.[1] ?? []);
   const excluded = all.filter((name) => !names.includes(name)).map((name) => `keelson.${name}`);
+  return { 'keelson.bundles.exclude': excluded.join() };
+}
+
+/** A `testRuntime` with only these standard bundles. `logged` has what they log, as `level bundle: message`. */
+export async function runtimeWith(t, names, { properties, ...options } = {}) {
   const world = await testRuntime(t, {
     ...options,
-    properties: { 'keelson.bundles.exclude': excluded.join(), ...properties },
+    properties: { ...onlyBundles(names), ...properties },
   });
   const logged = recorder();
   world.context.registerService(LogService, {
