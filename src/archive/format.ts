@@ -1,5 +1,8 @@
 import { corruptError, unsupportedError, type Reading } from './errors.js';
 
+/** A file with such a name is meant as a bundle, whatever its content turns out to be. */
+export const ARCHIVE_NAME = /\.(?:jar|war|zip|tgz|tar|tar\.gz)$/i;
+
 const OTHER_FORMATS: readonly (readonly [start: string, what: string])[] = [
   ['BZh', 'compressed with bzip2'],
   ['\xfd7zXZ', 'compressed with xz'],

@@ -1,9 +1,9 @@
 import path from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
+import { KEELSON_CODE } from '../loader/host-modules.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Ledger } from './leftovers.js';
 
-const KEELSON_CODE = fileURLToPath(new URL('..', import.meta.url));
 const FRAME_IN_A_FILE = /^\s+at .*?(?:file:\/\/|[( ](?:\/|[a-z]:\\)|\[(?:eval|stdin)\]|REPL)/i;
 
 /**

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { KeelsonError, quote } from '../model/errors.js';
 import {
   DEFAULT_LIMITS,
+  MAX_TIMER_DELAY,
   MAX_NESTING,
   NESTING_RANGE,
   NESTING_VARIABLE,
@@ -32,8 +33,6 @@ export interface Configuration {
   /** Where the packages that the host shares are looked for. */
   readonly hostFolders: readonly string[];
 }
-
-const MAX_TIMER_DELAY = 2 ** 31 - 1;
 
 export function readConfiguration(options: FrameworkOptions): Configuration {
   const properties = new Map([

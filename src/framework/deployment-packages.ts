@@ -1,6 +1,7 @@
 // Widens a change to a deployment package into the changes to its members.
 import path from 'node:path';
 import { limitError } from '../archive/errors.js';
+import { ARCHIVE_NAME } from '../archive/format.js';
 import { digestOf } from '../archive/source.js';
 import { isDeploymentPackage } from '../model/deployment-package.js';
 import { nameAndVersion } from '../model/description.js';
@@ -13,7 +14,6 @@ import { newRecord, type Staged } from './installation.js';
 import { Revision, type BundleRecord } from './records.js';
 import { listEntries } from './resources.js';
 
-const ARCHIVE = /\.(?:jar|war|zip|tgz|tar|tar\.gz)$/i;
 const CONFIGURATION = /\.(?:cfg|config|json)$/i;
 const NOTE = /^META-INF\/|(?:^|\/)(?:\.[^/]*|(?:readme|licen[cs]e|notice|changelog)(?:\.\w+)?)$/i;
 
@@ -150,7 +150,7 @@ async function archivesIn(core: Core, { stored, description }: Revision): Promis
     .filter((name) => !NOTE.test(name))
     .sort();
   const subject = `The deployment package ${nameAndVersion(description)}`;
-  const stray = names.find((name) => !ARCHIVE.test(name) && !CONFIGURATION.test(name));
+  const stray = names.find((name) => !ARCHIVE_NAME.test(name) && !CONFIGURATION.test(name));
   if (stray)
     throw invalid(
       `${subject} holds ${stray}, which is neither a bundle's archive nor a .cfg, .config or .json file.`,
@@ -165,7 +165,7 @@ async function archivesIn(core: Core, { stored, description }: Revision): Promis
       `${subject} has configurations, and no Configuration Admin is running. Start keelson.config.`,
     );
   }
-  return names.filter((name) => ARCHIVE.test(name));
+  return names.filter((name) => ARCHIVE_NAME.test(name));
 }
 
 function requireOnlyVersion(

@@ -10,7 +10,7 @@ import { BuiltinModule } from './value-module.js';
 import type { ModuleHome } from './wiring.js';
 
 const require = createRequire(import.meta.url);
-const KEELSON_CODE = fileURLToPath(new URL('..', import.meta.url));
+export const KEELSON_CODE = fileURLToPath(new URL('..', import.meta.url));
 const records = new Map<string, ModuleRecord>();
 
 export const KEELSON_FOLDER = fileURLToPath(new URL('../..', import.meta.url)).slice(0, -1);

@@ -1,4 +1,4 @@
-import { messageOf } from '../model/errors.js';
+import { formatStack } from '../model/errors.js';
 
 /**
  * When an exported variable takes its last value: `hoisted` on linking, `settled` by the end of its
@@ -117,16 +117,8 @@ export abstract class ModuleRecord {
   fail(error: unknown): void {
     this.status = 'evaluated';
     this.failure = { error };
+    // A kept error would otherwise keep the importer that met it first.
     formatStack(error);
-  }
-}
-
-/** An unformatted stack holds its frames, so a kept error would keep the importer that met it first. */
-function formatStack(error: unknown): string | undefined {
-  try {
-    return error instanceof Error ? error.stack : undefined;
-  } catch (thrown) {
-    return messageOf(thrown);
   }
 }
 

@@ -16,7 +16,7 @@ export class KeelsonError extends Error {
 }
 
 /** V8 formats a stack when it is first read, and by then the source map of an unloaded bundle is gone. */
-function formatStack(thrown: unknown): unknown {
+export function formatStack(thrown: unknown): unknown {
   try {
     return thrown instanceof Error && thrown.stack;
   } catch {

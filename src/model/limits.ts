@@ -31,3 +31,6 @@ const nesting = Number(process.env[NESTING_VARIABLE]);
 /** Depth of a filter or an XML document. It keeps recursive readers within the stack. */
 export const MAX_NESTING =
   Number.isInteger(nesting) && nesting >= NESTING_RANGE[0] && nesting <= NESTING_RANGE[1] ? nesting : 256;
+
+/** The longest delay, in milliseconds, that Node's timers take. */
+export const MAX_TIMER_DELAY = 2 ** 31 - 1;

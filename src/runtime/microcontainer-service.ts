@@ -62,7 +62,7 @@ function kernelFor(kernel: Kernel, context: BundleContext): Kernel {
     async deploy(deployable, options) {
       const deployment = await kernel.deploy(deployable, { context, ...options });
       for (const earlier of deployments) {
-        if (earlier.contexts.every(({ presence }) => presence === 'gone')) deployments.delete(earlier);
+        if (!earlier.active) deployments.delete(earlier);
       }
       deployments.add(deployment);
       if (context.signal.aborted) await undeployAll();

@@ -2,11 +2,10 @@ import type { BundleContext, ServiceReference } from '../model/contract.js';
 import { KeelsonError } from '../model/errors.js';
 import { escapeFilterValue } from '../model/filter-syntax.js';
 import { Filter } from '../model/filter.js';
+import { MAX_TIMER_DELAY } from '../model/limits.js';
 import { serviceNameOf, type ServiceName } from '../model/service-key.js';
 import { compareServices, Reference } from './service.js';
 import { Tracked } from './tracked.js';
-
-const MAX_TIMER_DELAY = 2 ** 31 - 1;
 
 export interface ServiceTrackerCustomizer<Service, Value = Service> {
   /** Gives the object to track, usually from `context.getService`; nothing leaves the service untracked. */

@@ -1,11 +1,10 @@
 import { open, stat } from 'node:fs/promises';
-import { isArchive } from '../../archive/format.js';
+import { ARCHIVE_NAME, isArchive } from '../../archive/format.js';
 import type { Core } from '../../framework/core.js';
 import type { Deployer } from '../contract.js';
 import { BUNDLE_SOURCE } from './attachments.js';
 
-// A file with such a name is meant as a bundle, so it gets an error if it is none.
-const ARCHIVE_NAME = /\.(?:jar|war|dp|zip|tgz|tar|tar\.gz)$/i;
+const DEPLOYMENT_PACKAGE_NAME = /\.dp$/i;
 const URL_SCHEME = /^[a-z][a-z\d+.-]+:\/\//i;
 const HEAD_SIZE = 512;
 
@@ -19,7 +18,9 @@ export function structureDeployer(core: Core): Deployer {
     relativeOrder: 1000,
     async deploy({ name, path, bundle, attachments }) {
       if (bundle || path === undefined || attachments.has(BUNDLE_SOURCE)) return;
-      const isKnown = ARCHIVE_NAME.test(path) || URL_SCHEME.test(path) || core.table.get(name) !== undefined;
+      const isKnown =
+        [ARCHIVE_NAME, DEPLOYMENT_PACKAGE_NAME, URL_SCHEME].some((pattern) => pattern.test(path)) ||
+        core.table.get(name) !== undefined;
       if (isKnown || (await looksLikeBundle(path))) attachments.set(BUNDLE_SOURCE, path);
     },
   };

@@ -1,8 +1,7 @@
 // A `Bundle` is one object for all who hold it, so only the stack can tell who is calling it.
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-
-const KEELSON_CODE = fileURLToPath(new URL('../..', import.meta.url));
+import { KEELSON_CODE } from '../../loader/host-modules.js';
 const FRAMES = 20;
 
 /** The file that called `entry`, or nothing if Keelson itself did. Node's own frames are passed over. */

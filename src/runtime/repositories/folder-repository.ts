@@ -1,6 +1,7 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { readDescription } from '../../archive/extract.js';
+import { ARCHIVE_NAME } from '../../archive/format.js';
 import { listFolder, type Sighting } from '../../deployers/folder/listing.js';
 import { satisfies, type Capability, type Requirement } from '../../model/capabilities.js';
 import type { BundleDescription } from '../../model/description.js';
@@ -9,7 +10,6 @@ import type { Limits } from '../../model/limits.js';
 import { aliasedName } from '../../resolver/wiring.js';
 import type { Archive, Listing, Repository } from './repository.js';
 
-const ARCHIVE_NAME = /\.(?:jar|war|zip|tgz|tar|tar\.gz)$/i;
 const BUNDLE_MARKS = ['package.json', 'META-INF', 'WEB-INF'];
 
 /** By folder and file. Reading an archive's headers means unpacking it, so that is done once per content. */
