@@ -282,3 +282,32 @@ test('in the metadata repository the narrowest scope wins', async (t) => {
   t.throws(() => kernel.metadata.scope({ APLICATION: 'x' }), { message: /Did you mean APPLICATION\?/ });
   t.throws(() => kernel.metadata.scope({ APPLICATION: 1 }), { code: 'METADATA_BAD_SCOPE' });
 });
+
+test('the builder gives static factories, related classes and life-cycle callbacks', async (t) => {
+  class Money {}
+  class Till {
+    static open = (float) => Object.assign(new Till(), { float });
+  }
+  class Shop {
+    constructor(money) {
+      this.money = money;
+    }
+  }
+  class Recorder {
+    seen = [];
+    install({ name }) {
+      this.seen.push(name);
+    }
+    uninstall() {}
+  }
+  const { kernel } = testKernel(t, {});
+  await kernel.deploy([
+    bean('recorder', Recorder).lifecycleCallback({ state: 'Configured', classes: 'Shop' }),
+  ]);
+  await kernel.deploy([
+    bean('till', Till).staticFactory('open', [50]).relatedClass(Money),
+    bean('shop', Shop).parameters(values.inject(Money)),
+  ]);
+  t.is(kernel.getBean('shop').money.float, 50);
+  t.deepEqual(kernel.getBean('recorder').seen, ['shop']);
+});

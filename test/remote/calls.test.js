@@ -330,3 +330,22 @@ test('components export and use remote services', async (t) => {
   await prices.stop();
   await consumer.until(() => !consumer.context.getServiceReference('acme.Cart'));
 });
+
+test('a bean injects a remote service, and unwinds when that goes', async (t) => {
+  const broker = await testBroker(t);
+  const runtime = () => runtimeWith(t, ['remote'], { properties: remoteProperties(broker) });
+  const [provider, consumer] = [await runtime(), await runtime()];
+  const files = {
+    'cart.js': 'export class Cart { prices; total(item) { return this.prices.of(item); } }',
+    'META-INF/jboss-beans.xml': `<deployment xmlns="urn:jboss:bean-deployer:2.0">
+      <bean name="cart" class="./cart.js#Cart">
+        <property name="prices"><service key="acme.Prices"/></property>
+        <publish key="acme.Cart"/>
+      </bean></deployment>`,
+  };
+  await consumer.start(bundleBytes('cart', {}, files));
+  const prices = provider.context.registerService('acme.Prices', { of: (item) => item.length }, EXPORTED);
+  t.is(await (await consumer.service('acme.Cart')).total('tea'), 3);
+  prices.unregister();
+  await consumer.until(() => !consumer.context.getServiceReference('acme.Cart'));
+});

@@ -64,7 +64,7 @@ test('a bundle tracker follows states, until its own bundle stops', async (t) =>
   });
   const first = await start('first');
   tracker.open();
-  await start('second');
+  t.is(tracker.getObject(await start('second')), 2);
   await first.stop();
   await watcher.stop();
   await start('third');
