@@ -2,6 +2,7 @@ import { KeelsonError, messageOf } from '../model/errors.js';
 import { loadActivator } from './activator.js';
 import type { Core } from './core.js';
 import { unresolvedError } from './explain.js';
+import type { TimeLimit } from './operation-queue.js';
 import { drainBundle } from './participants.js';
 import type { BundleRecord, Session } from './records.js';
 
@@ -99,6 +100,12 @@ function releaseLeftovers(core: Core, { revision }: BundleRecord): void {
   if (ledger && !(ledger.owner.isLibrary && isInUse())) ledger.stop();
 }
 
+function callTraced(core: Core, code: () => unknown, limit: TimeLimit): Promise<void> {
+  const ended = core.tracer?.callOut();
+  const call = core.queue.callOut(code, limit);
+  return ended ? call.finally(ended) : call;
+}
+
 async function deployContent(
   core: Core,
   record: BundleRecord,
@@ -113,7 +120,7 @@ async function deployContent(
       `The content of ${record.label} did not ${verb} within ${milliseconds} ms.\n` +
         core.controller.explain(core.controller.contexts(record.bundle)).text,
     );
-  await core.queue.callOut(work, { milliseconds, error });
+  await callTraced(core, work, { milliseconds, error });
 }
 
 async function callActivator(
@@ -137,7 +144,7 @@ async function callActivator(
       throw new KeelsonError('ACTIVATOR_FAILED', message, { cause });
     }
   };
-  await core.queue.callOut(guarded, {
+  await callTraced(core, guarded, {
     milliseconds,
     error: () =>
       new KeelsonError(

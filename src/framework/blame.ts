@@ -3,33 +3,52 @@ import { pathToFileURL } from 'node:url';
 import { KEELSON_CODE } from '../loader/host-modules.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Ledger } from './leftovers.js';
+import type { Trace } from './tracing.js';
 
 const FRAME_IN_A_FILE = /^\s+at .*?(?:file:\/\/|[( ](?:\/|[a-z]:\\)|\[(?:eval|stdin)\]|REPL)/i;
 
-/**
- * Whose failure an uncaught error is: a revision's, the host's, or `unknown` if it shows no trace of anyone's
- * code. `origin` is the revision whose timer or handle it came out of.
- */
+/** What is known of a failure besides its stack. */
+export interface Clues {
+  /** The revision whose timer or handle it came out of. */
+  readonly origin: Ledger | undefined;
+  /** The files that made the promise, or asked for the callback, that failed. */
+  readonly trace: Trace;
+  readonly isRejection: boolean;
+}
+
+/** Whose failure an uncaught error is: a revision's, the host's, or `unknown` if nothing points to anyone. */
 export function blame(
   thrown: unknown,
-  origin: Ledger | undefined,
+  { origin, trace, isRejection }: Clues,
   ledgers: readonly Ledger[],
 ): Ledger | 'host' | 'unknown' {
   const frames = framesOf(thrown);
+  const origins = origin ? [origin] : [];
   // After a refresh or a rollback, the same files have been loaded more than once. The newest is the likeliest.
-  const likeliest = [...(origin ? [origin] : []), ...ledgers.toReversed()];
-  const places = likeliest.map((ledger) => ({ ledger, prefixes: ledger.owner.roots.flatMap(spellingsOf) }));
-  const suspects = frames.flatMap(
-    (frame) => places.find(({ prefixes }) => prefixes.some((prefix) => frame.includes(prefix)))?.ledger ?? [],
-  );
-  if (origin) suspects.push(origin);
-  // A coded error is a refusal, so the fault lies with the caller that did not expect it.
-  if (thrown instanceof KeelsonError) suspects.reverse();
-  const culprit = suspects.find(({ owner }) => !owner.isLibrary) ?? suspects[0];
-  if (culprit) return culprit;
-
+  const places = [...origins, ...ledgers.toReversed()].map((ledger) => ({
+    ledger,
+    prefixes: ledger.owner.roots.flatMap(spellingsOf),
+  }));
+  const ownersOf = (lines: readonly string[]): Ledger[] =>
+    lines.flatMap(
+      (line) => places.find(({ prefixes }) => prefixes.some((prefix) => line.includes(prefix)))?.ledger ?? [],
+    );
   const own = spellingsOf(KEELSON_CODE);
-  return frames.some((frame) => !own.some((prefix) => frame.includes(prefix))) ? 'host' : 'unknown';
+  const namesCode = frames.some((frame) => !own.some((prefix) => frame.includes(prefix)));
+  // A promise is for its caller to handle, but a callback that throws is its author's.
+  const callers = isRejection || !namesCode ? ownersOf(trace) : [];
+  // The standard bundles call everyone's handlers, so having begun something does not make it theirs.
+  const beginners = callers.filter((ledger) => !isStandard(ledger));
+  const suspects = [...ownersOf(frames), ...origins, ...beginners];
+  // A coded error is a refusal, so the fault lies with the caller that did not expect it.
+  const [refuser] = thrown instanceof KeelsonError ? ownersOf(frames.slice(0, 1)) : [];
+  const actsForOthers = (ledger: Ledger): boolean =>
+    ledger.owner.isLibrary || ledger === refuser || (thrown instanceof KeelsonError && isStandard(ledger));
+  return suspects.find((ledger) => !actsForOthers(ledger)) ?? suspects[0] ?? (namesCode ? 'host' : 'unknown');
+}
+
+function isStandard({ owner }: Ledger): boolean {
+  return owner.bundle.symbolicName.startsWith('keelson.');
 }
 
 /** The innermost first, and without Node's own. */

@@ -27,6 +27,8 @@ export interface Configuration {
   /** Under containment, this many uncaught errors within `failureWindow` ms stop a bundle. 0 never does. */
   readonly failureLimit: number;
   readonly failureWindow: number;
+  /** How many asynchronous operations a second are traced to the code that began them. */
+  readonly failureTraces: number;
   readonly limits: Limits;
   readonly policyFile: string | undefined;
   readonly trustStore: string | undefined;
@@ -77,6 +79,7 @@ export function readConfiguration(options: FrameworkOptions): Configuration {
     activatorTimeout: wholeNumber('keelson.activator.timeout', 60_000, 0, MAX_TIMER_DELAY),
     failureLimit: wholeNumber('keelson.failure.limit', 5, 0),
     failureWindow: wholeNumber('keelson.failure.window', 60_000, 1),
+    failureTraces: wholeNumber('keelson.failure.traces', 1000, 0),
     limits: {
       archiveSize: wholeNumber('keelson.limit.archive.size', DEFAULT_LIMITS.archiveSize, 1),
       unpackedSize: wholeNumber('keelson.limit.unpacked.size', DEFAULT_LIMITS.unpackedSize, 1),

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { deactivateOrReport } from './activation.js';
 import { blame } from './blame.js';
@@ -6,11 +7,12 @@ import type { Ledger } from './leftovers.js';
 import { originOf, takeThrower } from './origins.js';
 import type { BundleRecord } from './records.js';
 import { refreshBundles } from './refresh.js';
+import { Tracer } from './tracing.js';
 
 type Kind = 'an uncaught exception' | 'an unhandled rejection';
 
 /** The frameworks of this process that are contained. They share one pair of listeners. */
-const contained = new Set<{ readonly core: Core }>();
+const contained = new Set<{ readonly core: Core; readonly tracer: Tracer }>();
 const recentFailures = new WeakMap<Ledger, number[]>();
 
 /**
@@ -18,11 +20,14 @@ const recentFailures = new WeakMap<Ledger, number[]>();
  * failing. The host's own errors end the process as before. The returned function undoes it.
  */
 export function contain(core: Core): () => void {
-  const entry = { core };
+  const tracer = new Tracer(core.configuration.failureTraces, () => core.queue.isBusy);
+  const entry = { core, tracer };
+  core.tracer = tracer;
   if (contained.size === 0)
     process.on('uncaughtExceptionMonitor', onException).on('unhandledRejection', onRejection);
   contained.add(entry);
   return () => {
+    tracer.close();
     if (!contained.delete(entry) || contained.size > 0) return;
     process.off('uncaughtExceptionMonitor', onException).off('unhandledRejection', onRejection);
   };
@@ -37,7 +42,7 @@ function onException(thrown: unknown, source: NodeJS.UncaughtExceptionOrigin): v
 }
 
 function onRejection(reason: unknown, promise: Promise<unknown>): void {
-  if (take(reason, originOf(promise) ?? originOf(reason), 'an unhandled rejection')) return;
+  if (take(reason, originOf(promise) ?? originOf(reason), 'an unhandled rejection', promise)) return;
   if (process.listenerCount('unhandledRejection') > 1) return;
   // Only a rejection that finds no listener gets Node's own treatment.
   process.off('unhandledRejection', onRejection);
@@ -49,27 +54,38 @@ function onRejection(reason: unknown, promise: Promise<unknown>): void {
 }
 
 /** Reports a failure, unless it is the host's. */
-function take(cause: unknown, origin: Ledger | undefined, kind: Kind): boolean {
+function take(cause: unknown, origin: Ledger | undefined, kind: Kind, promise?: object): boolean {
   const cores = new Set([...contained].map(({ core }) => core));
   const coreOf = new Map(
     [...cores].flatMap((core) => core.loaders.ledgers.map((ledger) => [ledger, core] as const)),
   );
-  const culprit = blame(cause, origin, [...coreOf.keys()]);
+  const trace = [...contained].flatMap(({ tracer }) => tracer.traceOf(promise));
+  const culprit = blame(cause, { origin, trace, isRejection: promise !== undefined }, [...coreOf.keys()]);
   if (culprit === 'host') return false;
   if (culprit === 'unknown') {
-    const message = `There was ${kind} that shows no trace of whose code it came from: ${messageOf(cause)}`;
+    const message = `There was ${kind} that shows no trace of whose code it came from: ${describe(cause)}`;
     const error = new KeelsonError('UNCAUGHT_ERROR', message, { cause });
-    for (const core of cores) core.events.error(core.table.get(0)!.bundle, error);
+    for (const { core, tracer } of contained) {
+      tracer.alert(core.configuration.failureWindow);
+      core.events.error(core.table.get(0)!.bundle, error);
+    }
     return true;
   }
   const core = coreOf.get(culprit);
   if (!core) return false;
   const { bundle, label } = culprit.owner;
   const subject = culprit.isUnloaded ? `An unloaded revision, ${label},` : label;
-  const message = `${subject} had ${kind}: ${messageOf(cause)}`;
+  const message = `${subject} had ${kind}: ${describe(cause)}`;
   core.events.error(bundle, new KeelsonError('UNCAUGHT_ERROR', message, { cause }));
-  count(core, culprit, messageOf(cause));
+  count(core, culprit, describe(cause));
   return true;
+}
+
+function describe(cause: unknown): string {
+  const message = messageOf(cause);
+  return message === '[object Object]'
+    ? inspect(cause, { breakLength: Infinity, customInspect: false })
+    : message;
 }
 
 function count(core: Core, ledger: Ledger, last: string): void {

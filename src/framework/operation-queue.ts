@@ -30,6 +30,10 @@ export class OperationQueue {
   readonly #root = new Lane();
   readonly #current = new AsyncLocalStorage<Lane>();
 
+  get isBusy(): boolean {
+    return this.#root.pending > 0;
+  }
+
   /** Whether the caller is code that an operation is waiting for. */
   get isNested(): boolean {
     return this.#lane() !== this.#root;

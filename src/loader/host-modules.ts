@@ -11,9 +11,15 @@ import type { ModuleHome } from './wiring.js';
 
 const require = createRequire(import.meta.url);
 export const KEELSON_CODE = fileURLToPath(new URL('..', import.meta.url));
+const KEELSON_URL = new URL('..', import.meta.url).href;
 const records = new Map<string, ModuleRecord>();
 
 export const KEELSON_FOLDER = fileURLToPath(new URL('../..', import.meta.url)).slice(0, -1);
+
+/** Takes a path or a URL, as stacks have both. */
+export function isKeelsonCode(file: string): boolean {
+  return file.startsWith(KEELSON_URL) || file.startsWith(KEELSON_CODE);
+}
 
 export function createHostTree(): FileTree {
   return new FileTree(
