@@ -25,7 +25,7 @@ async function build(name) {
   const [folder, output, stampFile] = [`bundles/${name}`, `${JARS}/${name}.jar`, `${STAMPS}/${name}`];
   const stamp = stampOf(folder, 'bundles/shared', 'src/tooling');
   if (existsSync(output) && existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) return;
-  const { buildBundle } = await import('../dist/tooling/build.js');
+  const { buildBundle } = await import('../dist/tooling/index.js');
   const hook = `${folder}/build.js`;
   await buildBundle(folder, {
     output,

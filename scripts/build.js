@@ -1,6 +1,6 @@
 // Brings a checkout up to date: dependencies, the framework, the standard bundles. Cheap when nothing changed.
 import { execSync } from 'node:child_process';
-import { chmodSync, existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -8,11 +8,11 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const run = (command) => execSync(command, { stdio: 'inherit' });
 const modified = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-/** tsc leaves the output of a deleted source, which would then be published. */
+/** tsc leaves the declarations of a deleted source, which would then be published. */
 function removeOrphans() {
   for (const name of readdirSync('dist', { recursive: true })) {
-    const source = name.replace(/\.(?:d\.ts|js)$/, '.ts');
-    if (/\.[jt]s$/.test(name) && !existsSync(`src/${source}`)) rmSync(`dist/${name}`);
+    if (name.endsWith('.d.ts') && !existsSync(`src/${name.replace(/\.d\.ts$/, '.ts')}`))
+      rmSync(`dist/${name}`);
   }
 }
 
@@ -22,9 +22,12 @@ try {
   if (!isInstalled && modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
     run('npm ci --include=dev --ignore-scripts');
   }
+  // tsc trusts its record of what it has written.
+  if (!existsSync('dist/index.d.ts')) rmSync('build', { recursive: true, force: true });
+  if (!existsSync('build')) rmSync('dist', { recursive: true, force: true });
   run('npx --no -- tsc');
   removeOrphans();
-  if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);
+  await (await import('./link.js')).link();
   run('node scripts/build-bundles.js');
 } catch (error) {
   console.error(error.message);

@@ -9,7 +9,7 @@ const example = path.join(root, 'examples/home');
 const marker = path.join(home, 'data/demo-seeded');
 
 if (!existsSync(marker)) {
-  const { buildBundle } = await import('../dist/tooling/build.js');
+  const { buildBundle } = await import('../dist/tooling/index.js');
   for (const name of JSON.parse(readFileSync(path.join(example, 'package.json'), 'utf8')).workspaces) {
     const output = path.join(home, 'deploy', `${name}.jar`);
     if (!existsSync(output)) await buildBundle(path.join(example, name), { output });

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import test from 'ava';
-import { buildBundle } from '../dist/tooling/build.js';
+import { buildBundle } from 'keelson/tooling';
 import { tempFolder, writeFiles } from './support/folders.js';
 import { testRuntime } from './support/runtime.js';
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
+import { keelsonVersion } from '../loader/own-copy.js';
 import { messageOf } from '../model/errors.js';
 import { printError } from './output.js';
 import { addResolveCommand } from './resolve-command.js';
@@ -12,12 +12,9 @@ import { addToolingCommands } from './tooling-commands.js';
 
 const [FAILED, WRONG_USAGE] = [1, 2];
 
-const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
-  version: string;
-};
 const program = new Command('keelson')
   .description('Runs a Node.js application as bundles that are replaced while it keeps serving.')
-  .version(version)
+  .version(keelsonVersion())
   .showHelpAfterError('Add --help to see the usage.')
   .configureHelp({
     subcommandTerm: (command) => `${command.name()} ${command.usage()}`.replace(' [options]', ''),

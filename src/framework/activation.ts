@@ -2,7 +2,6 @@ import { KeelsonError, messageOf } from '../model/errors.js';
 import { loadActivator } from './activator.js';
 import type { Core } from './core.js';
 import { unresolvedError } from './explain.js';
-import type { TimeLimit } from './operation-queue.js';
 import { drainBundle } from './participants.js';
 import type { BundleRecord, Session } from './records.js';
 
@@ -28,7 +27,7 @@ export async function activate(core: Core, record: BundleRecord, allowLazy: bool
       // After a time-out, the session is over.
       if (record.session !== session || record.state !== 'STARTING') return;
       session.activator = activator;
-      await activator.start(session.context);
+      await follow(record, () => activator.start(session.context));
     }).catch((error: unknown) => {
       // An activator that did not start is not stopped.
       session.activator = undefined;
@@ -65,7 +64,8 @@ export async function deactivate(core: Core, record: BundleRecord): Promise<void
     core.events.error(record.bundle, error),
   );
   try {
-    if (activator?.stop) await callActivator(core, record, 'stop', () => activator.stop!(session.context));
+    if (activator?.stop)
+      await callActivator(core, record, 'stop', () => follow(record, () => activator.stop!(session.context)));
   } finally {
     await endSession(core, record, session);
     core.events.bundle('STOPPED', record.bundle);
@@ -100,10 +100,9 @@ function releaseLeftovers(core: Core, { revision }: BundleRecord): void {
   if (ledger && !(ledger.owner.isLibrary && isInUse())) ledger.stop();
 }
 
-function callTraced(core: Core, code: () => unknown, limit: TimeLimit): Promise<void> {
-  const ended = core.tracer?.callOut();
-  const call = core.queue.callOut(code, limit);
-  return ended ? call.finally(ended) : call;
+function follow(record: BundleRecord, code: () => unknown): unknown {
+  const ledger = record.revision.loader?.ledger;
+  return ledger ? ledger.owner.follow(code) : code();
 }
 
 async function deployContent(
@@ -120,7 +119,7 @@ async function deployContent(
       `The content of ${record.label} did not ${verb} within ${milliseconds} ms.\n` +
         core.controller.explain(core.controller.contexts(record.bundle)).text,
     );
-  await callTraced(core, work, { milliseconds, error });
+  await core.queue.callOut(work, { milliseconds, error });
 }
 
 async function callActivator(
@@ -144,7 +143,7 @@ async function callActivator(
       throw new KeelsonError('ACTIVATOR_FAILED', message, { cause });
     }
   };
-  await callTraced(core, guarded, {
+  await core.queue.callOut(guarded, {
     milliseconds,
     error: () =>
       new KeelsonError(

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { KEELSON_CODE } from '../loader/host-modules.js';
+import { KEELSON_CODE } from '../loader/own-copy.js';
 import { KeelsonError } from '../model/errors.js';
 import type { Ledger } from './leftovers.js';
 import type { Trace } from './tracing.js';
@@ -38,17 +38,15 @@ export function blame(
   // A promise is for its caller to handle, but a callback that throws is its author's.
   const callers = isRejection || !namesCode ? ownersOf(trace) : [];
   // The standard bundles call everyone's handlers, so having begun something does not make it theirs.
-  const beginners = callers.filter((ledger) => !isStandard(ledger));
+  const beginners = callers.filter(({ owner }) => !owner.isStandard);
   const suspects = [...ownersOf(frames), ...origins, ...beginners];
   // A coded error is a refusal, so the fault lies with the caller that did not expect it.
   const [refuser] = thrown instanceof KeelsonError ? ownersOf(frames.slice(0, 1)) : [];
   const actsForOthers = (ledger: Ledger): boolean =>
-    ledger.owner.isLibrary || ledger === refuser || (thrown instanceof KeelsonError && isStandard(ledger));
+    ledger.owner.isLibrary ||
+    ledger === refuser ||
+    (thrown instanceof KeelsonError && ledger.owner.isStandard);
   return suspects.find((ledger) => !actsForOthers(ledger)) ?? suspects[0] ?? (namesCode ? 'host' : 'unknown');
-}
-
-function isStandard({ owner }: Ledger): boolean {
-  return owner.bundle.symbolicName.startsWith('keelson.');
 }
 
 /** The innermost first, and without Node's own. */

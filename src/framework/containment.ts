@@ -22,7 +22,7 @@ const recentFailures = new WeakMap<Ledger, number[]>();
 export function contain(core: Core): () => void {
   const tracer = new Tracer(core.configuration.failureTraces, () => core.queue.isBusy);
   const entry = { core, tracer };
-  core.tracer = tracer;
+  core.loaders.tracer = tracer;
   if (contained.size === 0)
     process.on('uncaughtExceptionMonitor', onException).on('unhandledRejection', onRejection);
   contained.add(entry);

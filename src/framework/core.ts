@@ -11,7 +11,6 @@ import type { Loaders } from './loaders.js';
 import type { OperationQueue } from './operation-queue.js';
 import type { BundleRecord, Revision, Session, Settings } from './records.js';
 import type { Guard } from './security/guard.js';
-import type { Tracer } from './tracing.js';
 import type { Wirings } from './wirings.js';
 
 /** One framework's parts. The operations in this folder are functions over it. */
@@ -28,8 +27,6 @@ export interface Core {
   /** Present under a policy. */
   guard?: Guard;
   trust?: TrustStore;
-  /** Present under containment. */
-  tracer?: Tracer;
   startLevel: number;
   initialBundleStartLevel: number;
   nextBundleId: number;

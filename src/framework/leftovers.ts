@@ -22,7 +22,11 @@ export interface LedgerOwner {
   readonly isLibrary: boolean;
   /** `Keelson-Leftovers: keep` */
   readonly keepsLeftovers: boolean;
+  /** It comes with Keelson. */
+  readonly isStandard: boolean;
   isStarted(): boolean;
+  /** Runs its code so that what that sets going can be traced to it. */
+  follow<T>(code: () => T): T;
   warn(warning: KeelsonError): void;
 }
 

@@ -9,6 +9,7 @@ import type { Offer, Wire } from '../resolver/wiring.js';
 import type { Ledger } from './leftovers.js';
 import type { Revision } from './records.js';
 import type { Guard } from './security/guard.js';
+import type { Tracer } from './tracing.js';
 import { RevisionWatcher, WatchedLoader } from './watched-loader.js';
 import type { Wirings } from './wirings.js';
 
@@ -35,6 +36,8 @@ const isBundleWire = ({ capability }: Wire<Revision>): boolean => capability.nam
 /** Makes each resolved revision's loader from its wiring. */
 export class Loaders {
   guard: Guard | undefined;
+  /** Present under containment. */
+  tracer: Tracer | undefined;
   readonly #wirings: Wirings;
   readonly #options: LoadersOptions;
   readonly #host: HostPackages;
@@ -117,6 +120,7 @@ export class Loaders {
   #watch(revision: Revision, roots: readonly string[]): RevisionWatcher {
     const { record, description, label } = revision;
     const exportsPackages = description.capabilities.some(({ namespace }) => namespace === PACKAGE_NAMESPACE);
+    const isStandard = description.symbolicName.startsWith('keelson.');
     const watcher = new RevisionWatcher({
       bundle: record.bundle,
       label,
@@ -124,6 +128,8 @@ export class Loaders {
       version: description.version.toString(),
       isLibrary: exportsPackages && description.activator === undefined,
       keepsLeftovers: description.keepsLeftovers === true,
+      isStandard,
+      follow: (code) => (this.tracer && !isStandard ? this.tracer.follow(code) : code()),
       isStarted: () => record.session !== undefined && record.revision === revision,
       warn: (warning) => this.#options.warn(revision, warning),
     });

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { keelsonVersion } from '../loader/own-copy.js';
 import { PACKAGE_NAMESPACE, type Capability } from '../model/capabilities.js';
 import type { BundleDescription } from '../model/description.js';
 import { describeSystemBundle } from '../model/platform.js';
@@ -9,8 +9,7 @@ import type { Configuration } from './configuration.js';
 
 export function describeHost({ properties, hostFolders }: Configuration): BundleDescription {
   const platform = { node: process.versions.node, os: process.platform, cpu: process.arch };
-  const { version } = packageIn(fileURLToPath(new URL('../..', import.meta.url)))!;
-  const description = describeSystemBundle(version.toString(), platform, Object.fromEntries(properties));
+  const description = describeSystemBundle(keelsonVersion(), platform, Object.fromEntries(properties));
   return {
     ...description,
     capabilities: description.capabilities.map((capability) => withInstalledVersion(capability, hostFolders)),

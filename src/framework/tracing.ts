@@ -3,7 +3,7 @@
 // costs a tenth of a server's throughput. A look at the stack is exact but takes microseconds, so looks are
 // rationed, and the hook is off while the ration is spent.
 import { createHook, executionAsyncResource } from 'node:async_hooks';
-import { isKeelsonCode } from '../loader/host-modules.js';
+import { isKeelsonCode } from '../loader/own-copy.js';
 import { callSites } from './call-sites.js';
 
 /** Paths and URLs, innermost first. Unlike call sites, they keep no code alive. */
@@ -11,26 +11,47 @@ export type Trace = readonly string[];
 
 const DEPTH = 16;
 const PERIOD = 1000;
-/** How many rations there are after a failure that had no trace, so that its next time is likely to have one. */
-const ALERT_RATIONS = 10;
+/** How many times larger the ration is after a failure that had no trace, so that its next time may have one. */
+const ALERT_FACTOR = 10;
 
+class Ration {
+  #left = 0;
+  #renewal = 0;
+
+  get untilRenewal(): number {
+    return this.#renewal - performance.now();
+  }
+
+  take(size: number): boolean {
+    if (this.#left === 0) {
+      if (this.untilRenewal > 0) return false;
+      this.#left = size;
+      this.#renewal = performance.now() + PERIOD;
+    }
+    this.#left--;
+    return true;
+  }
+}
+
+/** It costs nothing until `follow` is first called. */
 export class Tracer {
-  readonly #ration: number;
+  readonly #size: number;
   readonly #isBusy: () => boolean;
   readonly #traces = new WeakMap<object, Trace>();
   readonly #hook = createHook({ init: (_id, _type, _trigger, resource) => this.#note(resource) });
-  #looks = 0;
-  #refilledAt = 0;
+  /** Life-cycle operations make many promises of their own, which must not use up the bundles' ration. */
+  readonly #rations = { busy: new Ration(), idle: new Ration() };
+  #followed = 0;
+  #followedLooks = 0;
   #alertUntil = 0;
-  #callOuts = 0;
   #pause: NodeJS.Timeout | undefined;
+  #isOn = false;
   #isClosed = false;
 
-  /** `ration` is looks per second. None are spent on the framework's own work, which `isBusy` tells. */
-  constructor(ration: number, isBusy: () => boolean) {
-    this.#ration = ration;
+  /** `size` is looks per second. `isBusy` tells whether a life-cycle operation is under way. */
+  constructor(size: number, isBusy: () => boolean) {
+    this.#size = size;
     this.#isBusy = isBusy;
-    this.#refill();
   }
 
   /** Of a promise, or by default of the callback that is running. */
@@ -38,16 +59,23 @@ export class Tracer {
     return this.#traces.get(resource) ?? [];
   }
 
-  /** For a call of a bundle's code from an operation, which gets a ration of its own. Returns its end. */
-  callOut(): () => void {
-    this.#callOuts++;
-    this.#refill();
-    return () => void this.#callOuts--;
+  /** Runs a module's body or an activator's method, with a ration of its own. */
+  follow<T>(code: () => T): T {
+    this.#followedLooks = this.#size;
+    this.#turnOn();
+    this.#followed++;
+    const leave = (): number => this.#followed--;
+    let result: T | undefined;
+    try {
+      return (result = code());
+    } finally {
+      if (result instanceof Promise) result.then(leave, leave);
+      else leave();
+    }
   }
 
   alert(milliseconds: number): void {
     this.#alertUntil = performance.now() + milliseconds;
-    if (performance.now() - this.#refilledAt >= PERIOD) this.#refill();
   }
 
   close(): void {
@@ -57,39 +85,42 @@ export class Tracer {
   }
 
   #note(resource: object): void {
-    const mayLook = this.#looks > 0 && (this.#callOuts > 0 || !this.#isBusy());
     // Node's own steps, such as a stream's opening its file, belong to whoever began them.
-    const trace = (mayLook ? this.#look() : undefined) ?? this.#traces.get(executionAsyncResource());
+    const trace = (this.#mayLook() ? look() : undefined) ?? this.#traces.get(executionAsyncResource());
     if (trace) this.#traces.set(resource, trace);
-    if (mayLook && --this.#looks === 0) this.#ranOut();
   }
 
-  #look(): Trace | undefined {
-    let files: string[] | undefined;
-    try {
-      for (const site of callSites(callSites, DEPTH)) {
-        const file = site.getFileName();
-        if (file && file !== files?.at(-1) && !file.startsWith('node:') && !isKeelsonCode(file))
-          (files ??= []).push(file);
-      }
-    } catch {
-      // A throw from a hook ends the process, and the stack may be full or `Error` frozen.
+  #mayLook(): boolean {
+    if (this.#followed > 0 && this.#followedLooks-- > 0) return true;
+    const { busy, idle } = this.#rations;
+    if (this.#isBusy()) return busy.take(this.#size);
+    if (idle.take(this.#size * (performance.now() < this.#alertUntil ? ALERT_FACTOR : 1))) return true;
+    if (this.#isOn) {
+      this.#isOn = false;
+      this.#hook.disable();
+      this.#pause = setTimeout(() => this.#turnOn(), Math.ceil(idle.untilRenewal)).unref();
     }
-    return files;
+    return false;
   }
 
-  #ranOut(): void {
-    const rest = this.#refilledAt + PERIOD - performance.now();
-    if (rest <= 0) return this.#refill();
-    this.#hook.disable();
-    this.#pause = setTimeout(() => this.#refill(), rest).unref();
-  }
-
-  #refill(): void {
-    if (this.#isClosed || this.#ration === 0) return;
+  #turnOn(): void {
+    if (this.#isOn || this.#isClosed || this.#size === 0) return;
+    this.#isOn = true;
     clearTimeout(this.#pause);
-    this.#refilledAt = performance.now();
-    this.#looks = this.#ration * (this.#refilledAt < this.#alertUntil ? ALERT_RATIONS : 1);
     this.#hook.enable();
   }
+}
+
+function look(): Trace | undefined {
+  let files: string[] | undefined;
+  try {
+    for (const site of callSites(look, DEPTH)) {
+      const file = site.getFileName();
+      if (file && file !== files?.at(-1) && !file.startsWith('node:') && !isKeelsonCode(file))
+        (files ??= []).push(file);
+    }
+  } catch {
+    // A throw from a hook ends the process, and the stack may be full or `Error` frozen.
+  }
+  return files;
 }

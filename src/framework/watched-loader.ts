@@ -25,7 +25,7 @@ export class RevisionWatcher extends Ledger implements Watcher {
     let result: T | undefined;
     this.moduleDepth++;
     try {
-      return (result = body());
+      return (result = this.owner.follow(body));
     } finally {
       // A module with a top-level await is still being evaluated.
       if (result instanceof Promise) result.then(leave, leave);

@@ -2,6 +2,7 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
 import path from 'node:path';
+import { keelsonVersion } from './own-copy.js';
 
 /** Raise it whenever the layout or the rewritten code changes. */
 const FORMAT = 5;
@@ -18,16 +19,9 @@ interface Index<Facts> {
   readonly entries: readonly (readonly [key: string, facts: Facts, lengths: readonly number[]])[];
 }
 
-let versions: string | undefined;
-
 /** All that the content depends on. V8's code holds file names, so the folders are part of it. */
 function stampOf(roots: readonly string[]): string {
-  if (!versions) {
-    const text = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
-    const { version } = JSON.parse(text) as { version: string };
-    versions = `${FORMAT} ${version} ${process.version} ${process.arch}`;
-  }
-  return [versions, ...roots].join('\n');
+  return [FORMAT, keelsonVersion(), process.version, process.arch, ...roots].join('\n');
 }
 
 function checksumOf(bytes: Buffer): number {

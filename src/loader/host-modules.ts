@@ -1,25 +1,17 @@
 // Modules that Node's own loader evaluates: built-ins, Keelson itself and the host's packages.
 import { createRequire } from 'node:module';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import { types } from 'node:util';
 import { compileFunction } from 'node:vm';
 import { FileTree, isInside } from './file-tree.js';
+import { KEELSON_CODE } from './own-copy.js';
 import { ModuleRecord } from './records.js';
 import type { Binding, Namespace, Resolution } from './records.js';
 import { BuiltinModule } from './value-module.js';
 import type { ModuleHome } from './wiring.js';
 
 const require = createRequire(import.meta.url);
-export const KEELSON_CODE = fileURLToPath(new URL('..', import.meta.url));
-const KEELSON_URL = new URL('..', import.meta.url).href;
 const records = new Map<string, ModuleRecord>();
-
-export const KEELSON_FOLDER = fileURLToPath(new URL('../..', import.meta.url)).slice(0, -1);
-
-/** Takes a path or a URL, as stacks have both. */
-export function isKeelsonCode(file: string): boolean {
-  return file.startsWith(KEELSON_URL) || file.startsWith(KEELSON_CODE);
-}
 
 export function createHostTree(): FileTree {
   return new FileTree(

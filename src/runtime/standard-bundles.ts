@@ -1,19 +1,18 @@
 import { existsSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { listFolder, type Sighting } from '../deployers/folder/listing.js';
+import { STANDARD_BUNDLES } from '../loader/own-copy.js';
 import { KeelsonError, quote } from '../model/errors.js';
 import { didYouMean } from '../model/suggest.js';
 
 export const STANDARD_PREFIX = 'keelson:';
 
-const FOLDER = fileURLToPath(new URL('../bundles', import.meta.url));
 /** These start first and stop last, so that the others can log and are configured from the start. */
 const FIRST = ['keelson:log', 'keelson:config'];
 
 /** The standard bundles that are wanted, in their order. `keelson:http` has the symbolic name `keelson.http`. */
 export function standardBundles(excluded: readonly string[]): { wanted: Sighting[]; leftOut: Sighting[] } {
   const rank = ({ name }: Sighting): number => (FIRST.includes(name) ? FIRST.indexOf(name) : FIRST.length);
-  const all = (existsSync(FOLDER) ? listFolder(FOLDER, STANDARD_PREFIX) : [])
+  const all = (existsSync(STANDARD_BUNDLES) ? listFolder(STANDARD_BUNDLES, STANDARD_PREFIX) : [])
     .filter(({ name }) => name.endsWith('.jar'))
     .map((sighting) => ({ ...sighting, name: sighting.name.slice(0, -'.jar'.length) }))
     .sort((left, right) => rank(left) - rank(right));

@@ -1,7 +1,7 @@
 import { lstatSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import path from 'node:path';
-import { KEELSON_FOLDER } from '../loader/host-modules.js';
+import { KEELSON_FOLDER } from '../loader/own-copy.js';
 import { KeelsonError, messageOf } from '../model/errors.js';
 import { fieldOf, readPackage } from './project.js';
 import { template } from './template.js';

@@ -1,9 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import semver from 'semver';
-import { readDescription } from '../../dist/archive/extract.js';
-import { satisfies } from '../../dist/model/capabilities.js';
-import { describeSystemBundle } from '../../dist/model/platform.js';
+import { readDescription } from '../../build/archive/extract.js';
+import { satisfies } from '../../build/model/capabilities.js';
+import { describeSystemBundle } from '../../build/model/platform.js';
 import { jarBytes, tgzBytes, zipBytes } from '../support/archives.js';
 import { HEADERS, MANIFEST, refused, unpack } from './support.js';
 

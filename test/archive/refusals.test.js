@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
-import { KeelsonError } from '../../dist/model/errors.js';
+import { KeelsonError } from '../../build/model/errors.js';
 import { tarBytes, tarOfEntries, tgzBytes, zipBytes, zipOfEntries } from '../support/archives.js';
 import { tempFolder } from '../support/folders.js';
 import { HEADERS, MANIFEST, refused, unpack } from './support.js';
@@ -214,7 +214,7 @@ test('past the default limits, a process with a 32 MB heap refuses and keeps not
   });
   const output = tempFolder();
   const script = `
-    import { extractBundle } from ${JSON.stringify(import.meta.resolve('../../dist/archive/extract.js'))};
+    import { extractBundle } from ${JSON.stringify(import.meta.resolve('../../build/archive/extract.js'))};
     for (const file of process.argv.slice(1)) {
       await extractBundle(file, 'bundle').catch((error) => console.log(error.message.split(' ').at(-1)));
     }`;

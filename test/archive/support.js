@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import path from 'node:path';
-import { extractBundle } from '../../dist/archive/extract.js';
-import { DEFAULT_LIMITS } from '../../dist/model/limits.js';
+import { extractBundle } from '../../build/archive/extract.js';
+import { DEFAULT_LIMITS } from '../../build/model/limits.js';
 import { tempFolder } from '../support/folders.js';
 
 export const MANIFEST = 'META-INF/MANIFEST.MF';

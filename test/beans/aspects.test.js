@@ -1,8 +1,8 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { bean } from 'keelson/kernel';
-import { parseClassPattern, parsePointcut } from '../../dist/beans/aspects/pointcut.js';
-import { parseAnnotation } from '../../dist/beans/metadata/annotations.js';
+import { parseClassPattern, parsePointcut } from '../../build/beans/aspects/pointcut.js';
+import { parseAnnotation } from '../../build/beans/metadata/annotations.js';
 import { part, testKernel } from './support.js';
 
 class Till {

@@ -12,13 +12,16 @@ import {
 import { importDecorated, part, property, testKernel, xml } from './support.js';
 
 test('XML, the builder and decorators describe the same bean', async (t) => {
-  const { Till } = await importDecorated(`
+  const { Till } = await importDecorated(
+    `
     @k.Bean({ name: 'till', aliases: ['desk'] }) @k.Constructor(k.Inject('drawer')) @k.Depends('power') @k.Supply('sales')
     export class Till {
       @k.StringValue('\${rate}') rate = 0;
       @k.ListValue(k.StringValue('a'), k.Inject('drawer')) items;
       @k.Start open() {}
-    }`);
+    }`,
+    new URL('../../build/beans/index.js', import.meta.url),
+  );
   const withoutSources = (metadata) =>
     JSON.parse(JSON.stringify(metadata, (key, value) => (key === 'source' ? undefined : value)));
   const [written] = parseDeployment(
@@ -36,7 +39,7 @@ test('XML, the builder and decorators describe the same bean', async (t) => {
     .property('rate', values.text('${rate}'))
     .property('items', values.list([values.text('a'), values.inject('drawer')]))
     .lifecycle('start', 'open');
-  const { applyAnnotations } = await import('../../dist/beans/decorators/apply.js');
+  const { applyAnnotations } = await import('../../build/beans/decorators/apply.js');
   const decorated = applyAnnotations({ name: 'till', class: 'Till' }, Till, String);
   t.deepEqual(built.build(), withoutSources(written));
   t.deepEqual(withoutSources({ ...decorated, annotations: undefined }), built.build());

@@ -1,9 +1,10 @@
 import test from 'ava';
 import { createKernel } from 'keelson/kernel';
-import { readConfiguration } from '../../dist/framework/configuration.js';
-import { frameworkOf } from '../../dist/framework/framework.js';
-import { launch, openCore } from '../../dist/framework/open.js';
-import { Controller } from '../../dist/kernel/controller.js';
+import { createKernel as createUnlinkedKernel } from '../../build/beans/kernel.js';
+import { readConfiguration } from '../../build/framework/configuration.js';
+import { frameworkOf } from '../../build/framework/framework.js';
+import { launch, openCore } from '../../build/framework/open.js';
+import { Controller } from '../../build/kernel/controller.js';
 import { testFramework } from '../support/framework.js';
 import { importDecorated, part, property, testKernel, xml } from './support.js';
 
@@ -23,7 +24,12 @@ function both(title, run) {
     const framework = frameworkOf(core);
     const { context } = framework;
     t.teardown(() => framework.stop());
-    await run(t, { context, ...testKernel(t, {}, { context, controller }) });
+    const kernelModule = new URL('../../build/beans/index.js', import.meta.url);
+    await run(t, {
+      context,
+      kernelModule,
+      ...testKernel(t, {}, { context, controller }, createUnlinkedKernel),
+    });
     t.deepEqual(errors, []);
   });
 }
@@ -86,10 +92,13 @@ both('a published bean is a service while it is Installed, and outlasts its user
 
 both('deploy waits for a chain of services, and explains through their publishers', async (t, world) => {
   const { deploy, get } = world;
-  const { Mail, User } = await importDecorated(`
+  const { Mail, User } = await importDecorated(
+    `
     const later = () => new Promise(setImmediate);
     @k.Publish({ key: 't.Mail', properties: { kind: 'smtp' } }) export class Mail { start = later; }
-    export class User { @k.InjectService({ key: 't.Mail', filter: '(kind=smtp)' }) mail; start = later; }`);
+    export class User { @k.InjectService({ key: 't.Mail', filter: '(kind=smtp)' }) mail; start = later; }`,
+    world.kernelModule,
+  );
   await t.throwsAsync(
     deploy(part('a', needs()) + part('b', '<publish key="t.Mail"/><start method="fail"/>')),
     {

@@ -14,7 +14,7 @@ export const xml = (body, attributes = '') =>
  * A kernel that stops with the test. Its class `t.Part` writes its life cycle to `log`, under the name given to
  * its constructor. `deploy` validates and `park` does not. `errors` collects what is only logged.
  */
-export function testKernel(t, classes = {}, options = {}) {
+export function testKernel(t, classes = {}, options = {}, create = createKernel) {
   const [log, errors] = [[], []];
   class Part {
     value;
@@ -42,7 +42,7 @@ export function testKernel(t, classes = {}, options = {}) {
     }
   }
   const onError = (error) => errors.push(error);
-  const kernel = createKernel({
+  const kernel = create({
     classes: { 't.Part': Part, ...classes },
     properties: {},
     onError,
@@ -86,7 +86,7 @@ export async function lower(source, options) {
 }
 
 /** Evaluates TypeScript with decorators, in which `k` is `keelson/kernel`. */
-export async function importDecorated(source) {
-  const folder = project({ 'module.js': await lower(`import * as k from 'keelson/kernel';\n${source}`) });
+export async function importDecorated(source, kernel = 'keelson/kernel') {
+  const folder = project({ 'module.js': await lower(`import * as k from '${kernel}';\n${source}`) });
   return import(pathToFileURL(path.join(folder, 'module.js')));
 }

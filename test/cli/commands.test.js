@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import test from 'ava';
 import { exporter, running, shop } from '../console/shop.js';
@@ -84,15 +85,20 @@ test('stopping the system bundle stops the runtime, and succeeds', async (t) => 
 
 test("list loads none of the framework's code", async (t) => {
   const { home } = await testRuntime(t, { properties: { 'keelson.bundles.exclude': '*' } });
-  const hooks = `import { writeSync } from 'node:fs';
+  const hooks = `import { readFileSync, writeSync } from 'node:fs';
     export const load = (url, context, next) => (writeSync(2, url + '\\n'), next(url, context));`;
   const asUrl = (code) => `data:text/javascript,${encodeURIComponent(code)}`;
   const register = `import { register } from 'node:module'; register(${JSON.stringify(asUrl(hooks))});`;
   const listing = watchProcess(t, ['--import', asUrl(register), CLI, 'list', '--home', home]);
   t.is(await listing.exited, 0);
-  t.regex(listing.output(), /dist\/cli\/client\.js/);
+  const code = listing
+    .output()
+    .match(/^file:.*\/dist\/.*/gm)
+    .map((url) => readFileSync(new URL(url), 'utf8'))
+    .join();
+  t.true(code.includes('function addRuntimeCommands'));
   t.notRegex(
-    listing.output(),
-    /dist\/(?:framework|kernel|loader|resolver|beans|services|store|deployers|tooling)\//,
+    code,
+    /function (?:createFramework|createKernel|buildBundle)|(?:var|class) (?:Controller|Resolver)\b/,
   );
 });

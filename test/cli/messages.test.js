@@ -29,12 +29,12 @@ test("the log shows an error once, with no frames but those of the user's code",
   t.regex(lines[1], /typo\.json, line 1/);
   t.regex(lines.slice(2).join('\n'), /rolled back.*oops\n +\| Error: oops\n +\| +at .*activator\.js:2:9\)$/);
   const [{ error }] = (await world.service(LogReaderService)).getLog().filter((entry) => entry.error);
-  t.regex(error.stack, /transaction\.js/);
+  t.regex(error.stack, /at Transaction\.run/);
 });
 
 test('a fault in Keelson itself keeps its frames, and a cause that is news is told', (t) => {
   const bundle = { id: 1, symbolicName: 'shop', version: '1.0.0' };
-  const frame = `    at run (${new URL('../../dist/kernel/controller.js', import.meta.url).href}:1:1)`;
+  const frame = `    at run (${new URL('../../dist/index.js', import.meta.url).href}:1:1)`;
   const textOf = (error) => formatLogEntry(createLogEntry(bundle, 'error', 'It failed.', error));
   const fault = Object.assign(new TypeError('bug'), { stack: `TypeError: bug\n${frame}` });
   t.true(textOf(fault).endsWith(`TypeError: bug\n    | ${frame}`));

@@ -1,7 +1,7 @@
 import test from 'ava';
-import { Filter } from '../../dist/model/filter.js';
-import { VersionRange } from '../../dist/model/version-range.js';
-import { Version } from '../../dist/model/version.js';
+import { Filter } from '../../build/model/filter.js';
+import { VersionRange } from '../../build/model/version-range.js';
+import { Version } from '../../build/model/version.js';
 import { readCorpus } from './corpus.js';
 
 test('version ranges answer as Felix and Equinox do', (t) => {

@@ -1,8 +1,8 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { Controller } from '../../dist/kernel/controller.js';
-import { onCondition, onDemand, onName, supplyKey } from '../../dist/kernel/dependencies.js';
-import { BEAN_STATES, PRESENCE_STATES, States } from '../../dist/kernel/states.js';
+import { Controller } from '../../build/kernel/controller.js';
+import { onCondition, onDemand, onName, supplyKey } from '../../build/kernel/dependencies.js';
+import { BEAN_STATES, PRESENCE_STATES, States } from '../../build/kernel/states.js';
 
 const STATES = new States(['Off', 'Built', 'Wired', 'On']);
 const needs = (name, whenRequired = 'On', targetState) => onName(name, { whenRequired, targetState });

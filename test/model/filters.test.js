@@ -1,9 +1,9 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { escapeFilterValue } from '../../dist/model/filter-syntax.js';
-import { Filter } from '../../dist/model/filter.js';
-import { Version } from '../../dist/model/version.js';
-import { matchesWildcard } from '../../dist/model/wildcard.js';
+import { escapeFilterValue } from '../../build/model/filter-syntax.js';
+import { Filter } from '../../build/model/filter.js';
+import { Version } from '../../build/model/version.js';
+import { matchesWildcard } from '../../build/model/wildcard.js';
 import { checkRoundTrips, jumble, SEEDED } from './support.js';
 
 const matches = (text, properties) => Filter.parse(text).matches(properties);

@@ -1,13 +1,13 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { attributeText, typedAttributes } from '../../dist/model/attributes.js';
-import { parseClauses, quoteValue } from '../../dist/model/clauses.js';
-import { describeBundle } from '../../dist/model/description.js';
-import { Filter } from '../../dist/model/filter.js';
-import { KNOWN_HEADERS, parseManifest } from '../../dist/model/headers.js';
-import { decodeText } from '../../dist/model/text.js';
-import { VersionRange } from '../../dist/model/version-range.js';
-import { Version } from '../../dist/model/version.js';
+import { attributeText, typedAttributes } from '../../build/model/attributes.js';
+import { parseClauses, quoteValue } from '../../build/model/clauses.js';
+import { describeBundle } from '../../build/model/description.js';
+import { Filter } from '../../build/model/filter.js';
+import { KNOWN_HEADERS, parseManifest } from '../../build/model/headers.js';
+import { decodeText } from '../../build/model/text.js';
+import { VersionRange } from '../../build/model/version-range.js';
+import { Version } from '../../build/model/version.js';
 import { manifestText } from '../support/archives.js';
 import { checkRoundTrips, jumble, SEEDED, unlessRefused } from './support.js';
 

@@ -1,5 +1,4 @@
 import fc from 'fast-check';
-import { KeelsonError } from '../../dist/model/errors.js';
 
 export const SEEDED = { seed: 20, numRuns: 1000 };
 
@@ -12,7 +11,8 @@ export function unlessRefused(parse) {
   try {
     return parse();
   } catch (error) {
-    if (error instanceof KeelsonError) return undefined;
+    // By name, as build/ and dist/ each have the class.
+    if (error.name === 'KeelsonError') return undefined;
     throw error;
   }
 }

@@ -1,8 +1,8 @@
 import test from 'ava';
 import fc from 'fast-check';
 import semver from 'semver';
-import { describeRange, VersionRange } from '../../dist/model/version-range.js';
-import { Version } from '../../dist/model/version.js';
+import { describeRange, VersionRange } from '../../build/model/version-range.js';
+import { Version } from '../../build/model/version.js';
 import { checkRoundTrips, jumble, SEEDED } from './support.js';
 
 const release = fc.tuple(fc.nat(2), fc.nat(2), fc.nat(2)).map((parts) => parts.join('.'));

@@ -1,4 +1,4 @@
-import { satisfies } from '../../dist/model/capabilities.js';
+import { satisfies } from '../../build/model/capabilities.js';
 import { brokenRule, declaredBy, HOST, PACKAGE, requirementsOf } from './rules.js';
 
 function* product([first, ...rest]) {

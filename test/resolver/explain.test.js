@@ -1,5 +1,5 @@
 import test from 'ava';
-import { describeSystemBundle } from '../../dist/model/platform.js';
+import { describeSystemBundle } from '../../build/model/platform.js';
 import { testResolver } from './support.js';
 
 /** Resolves all, and explains the last. Each bundle is the arguments of `add`. */

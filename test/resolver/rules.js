@@ -1,5 +1,5 @@
 // The rules of a valid wiring, written for plainness. They share only `satisfies` with the resolver.
-import { satisfies } from '../../dist/model/capabilities.js';
+import { satisfies } from '../../build/model/capabilities.js';
 
 export const PACKAGE = 'osgi.wiring.package';
 export const BUNDLE = 'osgi.wiring.bundle';

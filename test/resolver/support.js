@@ -1,5 +1,5 @@
-import { describeBundle } from '../../dist/model/description.js';
-import { Resolver } from '../../dist/resolver/resolver.js';
+import { describeBundle } from '../../build/model/description.js';
+import { Resolver } from '../../build/resolver/resolver.js';
 
 /** A resolver with no framework around it. Bundles are numbered from 1. */
 export function testResolver(options) {

@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, symlink
 import path from 'node:path';
 import test from 'ava';
 import { generateKey, inspectBundle, signBundle } from 'keelson/tooling';
-import { extractBundle } from '../../dist/archive/extract.js';
+import { extractBundle } from '../../build/archive/extract.js';
 import { tarBytes, tarOfEntries, tgzBytes, zipBytes } from '../support/archives.js';
 import { keelson } from '../support/cli.js';
 import { tempFolder, writeFiles } from '../support/folders.js';

@@ -1,6 +1,6 @@
 // The other process of the store's tests: node child.js <task> [folder]
 import { writeSync } from 'node:fs';
-import { Store } from '../../dist/store/store.js';
+import { Store } from '../../build/store/store.js';
 import { contentsOf, staged } from './support.js';
 
 const [task, folder] = process.argv.slice(2);

@@ -21,7 +21,7 @@ for (const name of ['fsync', 'fdatasync']) {
   };
 }
 syncBuiltinESMExports();
-const { Store } = await import('../../dist/store/store.js');
+const { Store } = await import('../../build/store/store.js');
 
 const CHILD = fileURLToPath(new URL('child.js', import.meta.url));
 const KILLS = Number(process.env.KEELSON_TEST_KILLS ?? 8);

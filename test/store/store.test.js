@@ -13,8 +13,8 @@ import {
 import path from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
-import { writeFileDurably } from '../../dist/store/durable.js';
-import { Store } from '../../dist/store/store.js';
+import { writeFileDurably } from '../../build/store/durable.js';
+import { Store } from '../../build/store/store.js';
 import { filesIn } from '../archive/support.js';
 import { tempFolder, writeFiles } from '../support/folders.js';
 import { contentsOf, partOf, revisionsIn, staged, textOf } from './support.js';

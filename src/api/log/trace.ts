@@ -1,5 +1,6 @@
 // An error as the author of a bundle wants it: their own frames, and nothing said twice.
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { KEELSON_CODE } from '../../loader/own-copy.js';
 
 /** What was thrown, as text: the object itself would keep a replaced bundle's code in memory. */
 export interface LoggedError {
@@ -10,7 +11,6 @@ export interface LoggedError {
   readonly cause?: LoggedError;
 }
 
-const KEELSON_CODE = new URL('../..', import.meta.url);
 const FRAME = /^\s+at /;
 const NODE_FRAME = /[( ]node:|<anonymous>\)?$|\(index \d+\)$/;
 /** A library of the host, such as the one that reads archives. A bundle's libraries are in the store. */
@@ -19,7 +19,7 @@ const HOST_LIBRARY = /^(?!.*[/\\]revisions[/\\]).*[/\\]node_modules[/\\]/;
 /** What `error` adds to `message`, without the frames of Node, of Keelson and of the `hidden` folders. */
 export function traceOf(message: string, error: LoggedError, hidden: readonly URL[] = []): string {
   // Frames name files by URL, and by path in CommonJS or under a source map.
-  const places = [KEELSON_CODE, ...hidden].flatMap((url) => [url.href, fileURLToPath(url)]);
+  const places = [pathToFileURL(KEELSON_CODE), ...hidden].flatMap((url) => [url.href, fileURLToPath(url)]);
   const isShown = (frame: string): boolean =>
     !NODE_FRAME.test(frame) && !places.some((place) => frame.includes(place));
   const parts: string[] = [];

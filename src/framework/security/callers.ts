@@ -1,7 +1,7 @@
 // A `Bundle` is one object for all who hold it, so only the stack can tell who is calling it.
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { KEELSON_CODE } from '../../loader/host-modules.js';
+import { KEELSON_CODE } from '../../loader/own-copy.js';
 import { callSites } from '../call-sites.js';
 
 const FRAMES = 20;

@@ -2,9 +2,9 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import type { ExtractOptions } from '../../archive/extract.js';
 import { readTrustStore } from '../../archive/trust.js';
+import { STANDARD_BUNDLES } from '../../loader/own-copy.js';
 import { KeelsonError, messageOf } from '../../model/errors.js';
 import type { TrustStore } from '../../model/security.js';
 import { decodeUserText } from '../../model/text.js';
@@ -20,8 +20,6 @@ export interface Security {
   /** Call it before any bundle is restored. */
   protect(core: Core): void;
 }
-
-const STANDARD_BUNDLES = fileURLToPath(new URL('../../bundles', import.meta.url));
 
 export function openSecurity({ policyFile, trustStore, limits }: Configuration): Security {
   const trust: TrustStore = trustStore === undefined ? new Map() : readTrustStore(trustStore);

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import type { BundleSummary, RuntimeStatus, Trouble } from '../../api/administration.js';
 import { ConfigurationAdmin } from '../../api/configuration.js';
 import { HttpService } from '../../api/http.js';
@@ -9,6 +8,7 @@ import { displayLocation } from '../../framework/bundle-table.js';
 import type { Core } from '../../framework/core.js';
 import { explainBundle, type Problem } from '../../framework/explain.js';
 import type { BundleRecord } from '../../framework/records.js';
+import { keelsonVersion } from '../../loader/own-copy.js';
 import type { BundleContext } from '../../model/contract.js';
 import { summaryOf } from './bundles.js';
 import { explanationBudget, reasonKey } from './contents.js';
@@ -17,8 +17,6 @@ import { sampleMemory } from './memory.js';
 import { Offers } from './offers.js';
 import { using, type Parts } from './parts.js';
 import { allServices } from './services.js';
-
-let version: string | undefined;
 
 export function endpointOf(context: BundleContext): string | undefined {
   return context.getServiceReference(HttpService)?.getProperty('osgi.http.endpoint') as string | undefined;
@@ -40,10 +38,8 @@ export async function statusOf(parts: Parts, startedAt: number): Promise<Runtime
     else if (condition === 'failed' || condition === 'degraded') culprits.push(record);
   }
   const { troubles, unexplained } = bundleTroubles(core, [...culprits, ...others]);
-  const manifest = new URL('../../../package.json', import.meta.url);
-  version ??= (JSON.parse(readFileSync(manifest, 'utf8')) as { version: string }).version;
   return {
-    version,
+    version: keelsonVersion(),
     node: process.versions.node,
     pid: process.pid,
     home,

@@ -1,4 +1,4 @@
-import { Loader } from '../../../dist/loader/loader.js';
+import { Loader } from '../../../build/loader/loader.js';
 
 /**
  * A loader over `folder`, with no framework. `imports`, `dynamic` and `exports` list package sources, and so

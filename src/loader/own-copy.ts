@@ -1,0 +1,22 @@
+// Where this copy of Keelson is. Linking moves modules, so no other one may go by its own URL.
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const CODE_URL = new URL('..', import.meta.url).href;
+/** With a final separator. */
+export const KEELSON_CODE = fileURLToPath(CODE_URL);
+export const KEELSON_FOLDER = path.dirname(KEELSON_CODE);
+export const STANDARD_BUNDLES = path.join(KEELSON_FOLDER, 'dist', 'bundles');
+
+let version: string | undefined;
+
+export function keelsonVersion(): string {
+  const manifest = path.join(KEELSON_FOLDER, 'package.json');
+  return (version ??= (JSON.parse(readFileSync(manifest, 'utf8')) as { version: string }).version);
+}
+
+/** Takes a path or a URL, as stacks have both. */
+export function isKeelsonCode(file: string): boolean {
+  return file.startsWith(CODE_URL) || file.startsWith(KEELSON_CODE);
+}
