@@ -23,16 +23,25 @@ import { Lookup } from './lookup.js';
 import type { Found, Importer } from './lookup.js';
 import { OwnFiles } from './own-files.js';
 import type { ModuleRecord, Use } from './records.js';
+import type { Variant } from './shape.js';
 import { SourceModule } from './source-module.js';
+import type { ModuleServices } from './source-module.js';
 import { isRelative } from './specifiers.js';
 import type { Mode } from './specifiers.js';
 import { translate } from './translate.js';
 import { BuiltinModule, ValueModule } from './value-module.js';
 import { visibleRecord } from './visibility.js';
 import { StandIns } from './watch.js';
+import type { Watcher } from './watch.js';
 import type { LoaderWiring, ModuleHome } from './wiring.js';
 
-type CommonJsCode = (hooks: Hooks, dynamicImport: DynamicImport) => (...parameters: unknown[]) => void;
+type CommonJsCode = (
+  hooks: Hooks,
+  dynamicImport: DynamicImport,
+  watcher: Watcher,
+) => (...parameters: unknown[]) => void;
+
+const AS_TRANSLATED: Variant = { live: [], isStepped: false };
 
 function urlOf(file: string): string {
   if (!path.isAbsolute(file)) return file;
@@ -54,6 +63,7 @@ export class BundleModules implements ModuleHome {
   readonly #standIns: StandIns;
   readonly #records = new Map<string, ModuleRecord>();
   #createdCommonJs: CommonJs | undefined;
+  #services: ModuleServices | undefined;
   #disposed = false;
 
   constructor(wiring: LoaderWiring, cacheFile: string | undefined) {
@@ -102,8 +112,9 @@ export class BundleModules implements ModuleHome {
   }
 
   recordOf(file: string, suffix: string): ModuleRecord {
-    let record = this.#records.get(file + suffix);
-    if (!record) this.#records.set(file + suffix, (record = this.#createRecord(file, suffix)));
+    const key = file + suffix;
+    let record = this.#records.get(key);
+    if (!record) this.#records.set(key, (record = this.#createRecord(file, suffix)));
     return record;
   }
 
@@ -163,9 +174,9 @@ export class BundleModules implements ModuleHome {
     return home === this || !source ? undefined : () => home.notifyUse(packageName);
   }
 
-  #compile(unit: Unit, name: string, live: readonly number[], file: string | undefined): unknown {
+  #compile(unit: Unit, name: string, variant: Variant, file: string | undefined): unknown {
     if (unit.facts.getsBuiltins) this.#commonJs.watchCreateRequire();
-    return this.#standIns.supply(this.code.compile(unit, name, live, file), unit.facts.watched, name);
+    return this.#standIns.supply(this.code.compile(unit, name, variant, file), unit.facts.watched, name);
   }
 
   #run(module: NodeJS.Module): void {
@@ -177,9 +188,10 @@ export class BundleModules implements ModuleHome {
     } else {
       const unit = this.code.get(filename);
       this.#standIns.note(filename, unit.facts.watched);
-      const code = this.#compile(unit, filename, [], filename) as CommonJsCode;
+      const code = this.#compile(unit, filename, AS_TRANSLATED, filename) as CommonJsCode;
+      this.code.release(filename);
       const dynamicImport = this.#dynamicImport({ folder, name: filename });
-      const body = code(new Hooks(dynamicImport), dynamicImport);
+      const body = code(new Hooks(dynamicImport), dynamicImport, this.#standIns.watcher);
       const require = this.#commonJs.createRequire(module);
       this.#standIns.watcher.evaluate(() =>
         body.call(module.exports, module.exports, require, module, filename, folder),
@@ -203,21 +215,32 @@ export class BundleModules implements ModuleHome {
     }
     if (!isData && !this.code.isModule(file)) return this.#createCommonJsRecord(file, url);
 
-    const unit = isData ? unitOf(translate(readDataUrl(file), 'module', file, label)) : this.code.get(file);
-    const importer = { folder: isData ? this.files.roots[0]! : path.dirname(file), name: file };
-    this.#standIns.note(file, unit.facts.watched);
-    return new SourceModule(url, unit.facts.shape!, {
-      label,
-      watcher: this.#standIns.watcher,
-      request: (request) => this.#request(request[0], importer, request[1]),
-      compile: (live) => this.#compile(unit, url, live, isData || suffix ? undefined : file),
-      hooks: this.#createHooks(url, importer),
-    });
+    const folder = isData ? this.files.roots[0]! : path.dirname(file);
+    const { facts } = this.#unitOf(file);
+    this.#standIns.note(file, facts.watched);
+    const source = { folder, name: file, url, isCached: !isData && suffix === '' };
+    return new SourceModule(source, facts.shape!, (this.#services ??= this.#createServices()));
   }
 
-  /** A method of its own, so that the hooks, which last, do not hold the unit. */
-  #createHooks(url: string, importer: Required<Importer>): ModuleHooks {
-    return new ModuleHooks(this.#dynamicImport(importer), () => this.#createMeta(url, importer));
+  #unitOf(file: string): Unit {
+    this.checkAlive(file);
+    if (!file.startsWith('data:')) return this.code.get(file);
+    return unitOf(translate(readDataUrl(file), 'module', file, this.#wiring.label));
+  }
+
+  #createServices(): ModuleServices {
+    return {
+      label: this.#wiring.label,
+      watcher: this.#standIns.watcher,
+      request: (request, source) => this.#request(request[0], source, request[1]),
+      compile: ({ name, url, isCached }, variant) =>
+        this.#compile(this.#unitOf(name), url, variant, isCached ? name : undefined),
+      release: ({ name, isCached }) => {
+        if (isCached) this.code.release(name);
+      },
+      createHooks: (source) =>
+        new ModuleHooks(this.#dynamicImport(source), () => this.#createMeta(source.url, source)),
+    };
   }
 
   #createCommonJsRecord(file: string, url: string): ModuleRecord {

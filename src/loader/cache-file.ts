@@ -1,17 +1,24 @@
 // Layout: CRC-32 of all that follows, the length of the index (both uint32 LE), the index as JSON, the parts.
-import { mkdirSync, readFileSync } from 'node:fs';
+import { closeSync, fstatSync, mkdirSync, openSync, readSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { keelsonVersion } from './own-copy.js';
 
 /** Raise it whenever the layout or the rewritten code changes. */
-const FORMAT = 5;
+const FORMAT = 6;
 const HEADER_BYTES = 8;
+const MAX_SPARE_BYTES = 2 ** 18;
 
 /** Facts as JSON, and byte strings that are not decoded until they are needed. */
 export interface CacheEntry<Facts> {
   readonly facts: Facts;
   readonly parts: readonly Buffer[];
+}
+
+export interface CacheContent<Facts> {
+  readonly entries: Map<string, CacheEntry<Facts>>;
+  /** All parts are views of it. */
+  readonly bytes?: Buffer;
 }
 
 interface Index<Facts> {
@@ -28,20 +35,50 @@ function checksumOf(bytes: Buffer): number {
   return process.getBuiltinModule('node:zlib').crc32(bytes.subarray(4));
 }
 
-/** The file's entries; none if it is missing, damaged, or made by other versions or for other folders. */
-export function readCacheFile<Facts>(file: string, roots: readonly string[]): Map<string, CacheEntry<Facts>> {
+let spare: ArrayBufferLike | undefined;
+
+/** Takes back bytes that nothing views any more. Reading into fresh memory costs a page fault every 4 KB. */
+export function recycle({ buffer }: Buffer): void {
+  if (buffer.byteLength <= MAX_SPARE_BYTES) spare = buffer;
+}
+
+function allocate(size: number): Buffer {
+  const buffer = spare;
+  // A unit that never runs keeps its buffer, which therefore should not be much too large.
+  if (buffer && size <= buffer.byteLength && size * 2 >= buffer.byteLength) {
+    spare = undefined;
+    return Buffer.from(buffer, 0, size);
+  }
+  return Buffer.allocUnsafeSlow(size < MAX_SPARE_BYTES ? Math.ceil(size * 1.1) : size).subarray(0, size);
+}
+
+function readBytes(file: string): Buffer {
+  const descriptor = openSync(file, 'r');
+  try {
+    const bytes = allocate(fstatSync(descriptor).size);
+    let length = 0;
+    for (let count = -1; count !== 0 && length < bytes.length; length += count)
+      count = readSync(descriptor, bytes, length, bytes.length - length, length);
+    return length === bytes.length ? bytes : bytes.subarray(0, length);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** There are no entries if the file is missing, damaged, or made by other versions or for other folders. */
+export function readCacheFile<Facts>(file: string, roots: readonly string[]): CacheContent<Facts> {
   const entries = new Map<string, CacheEntry<Facts>>();
   try {
-    const bytes = readFileSync(file);
-    if (bytes.readUInt32LE(0) !== checksumOf(bytes)) return entries;
+    const bytes = readBytes(file);
+    if (bytes.readUInt32LE(0) !== checksumOf(bytes)) return { entries };
     let offset = HEADER_BYTES + bytes.readUInt32LE(4);
     const index = JSON.parse(bytes.toString('utf8', HEADER_BYTES, offset)) as Index<Facts>;
-    if (index.stamp !== stampOf(roots)) return entries;
+    if (index.stamp !== stampOf(roots)) return { entries };
     const next = (length: number): Buffer => bytes.subarray(offset, (offset += length));
     for (const entry of index.entries) entries.set(entry[0], { facts: entry[1], parts: entry[2].map(next) });
-    return entries;
+    return { entries, bytes };
   } catch {
-    return new Map();
+    return { entries: new Map() };
   }
 }
 

@@ -1,10 +1,11 @@
 import { rm } from 'node:fs/promises';
 import type { Script } from 'node:vm';
-import { readCacheFile, writeCacheFile } from './cache-file.js';
+import { readCacheFile, recycle, writeCacheFile } from './cache-file.js';
+import type { CacheContent } from './cache-file.js';
 import { compile, withoutCompilationCache } from './compile.js';
 import { readSource } from './formats.js';
-import { withLiveImports } from './shape.js';
-import type { ModuleShape, Site, Translation } from './shape.js';
+import { variantOf } from './shape.js';
+import type { ModuleShape, Translation, Variant, Variations } from './shape.js';
 import { forgetSourceMap, useSourceMap } from './source-maps.js';
 import { lexExports } from './translate.js';
 import type { LexedExports } from './translate.js';
@@ -19,11 +20,11 @@ interface Facts {
   /** The globals and built-in modules that it gets stand-ins for. */
   readonly watched?: readonly string[];
   lexed?: LexedExports;
-  /** The live imports that V8's code was compiled for. */
+  /** The one that V8's code was compiled for. */
   variant?: string;
 }
 
-/** A translated file. Its parts are the code, the sites as JSON, and V8's code cache if there is one. */
+/** A translated file. Its parts are the code, its variations as JSON, and V8's code cache if there is one. */
 export interface Unit {
   readonly facts: Facts;
   parts: readonly Buffer[];
@@ -39,7 +40,7 @@ interface Summary {
 
 const OF_A_MODULE: Summary = { isModule: true };
 
-export function unitOf({ code, shape, sites }: Translation): Unit {
+export function unitOf({ code, shape, variations }: Translation): Unit {
   return {
     facts: {
       shape,
@@ -48,7 +49,7 @@ export function unitOf({ code, shape, sites }: Translation): Unit {
       // A module's imports are no longer in its code.
       watched: watchedNames(shape ? code + JSON.stringify(shape) : code),
     },
-    parts: [Buffer.from(code), Buffer.from(JSON.stringify(sites))],
+    parts: [Buffer.from(code), Buffer.from(JSON.stringify(variations ?? null))],
   };
 }
 
@@ -58,6 +59,8 @@ export class CodeStore {
   readonly #roots: readonly string[];
   readonly #translate: (file: string) => Translation;
   #loaded: Map<string, Unit> | undefined;
+  /** What the units that came from the cache file are views of. */
+  #bytes: Buffer | undefined;
   readonly #released = new Map<string, Summary>();
   /** V8's code cache is made on saving, so that it includes the functions that have run. */
   readonly #unsaved = new Map<string, { readonly script: Script; readonly variant: string } | undefined>();
@@ -76,7 +79,8 @@ export class CodeStore {
   }
 
   get #units(): Map<string, Unit> {
-    return (this.#loaded ??= this.#read());
+    if (!this.#loaded) ({ entries: this.#loaded, bytes: this.#bytes } = this.#read());
+    return this.#loaded;
   }
 
   /** Whether this is known to be the real path of a file, with no look at the disk. */
@@ -88,7 +92,7 @@ export class CodeStore {
     const known = this.#units.get(file);
     if (known) return known;
     const wasReleased = this.#released.delete(file);
-    const saved = wasReleased ? this.#read().get(file) : undefined;
+    const saved = wasReleased ? this.#read().entries.get(file) : undefined;
     const fresh = saved ?? unitOf(this.#translate(file));
     if (!saved) this.#markUnsaved(file);
     // The copies let go of the rest of the cache file.
@@ -111,24 +115,32 @@ export class CodeStore {
   }
 
   /** What `withStandIns` makes of the unit. Give its `file` only if `name` is the one that it always has in stacks. */
-  compile(unit: Unit, name: string, live: readonly number[], file: string | undefined): unknown {
+  compile(unit: Unit, name: string, linked: Variant, file: string | undefined): unknown {
     const { facts, parts } = unit;
     let code = parts[0]!.toString();
-    if (live.length > 0) code = withLiveImports(code, JSON.parse(parts[1]!.toString()) as Site[], live);
-    const variant = live.join();
+    const variant = (linked.isStepped ? 'stepped ' : '') + linked.live.join();
+    if (variant !== '') code = variantOf(code, JSON.parse(parts[1]!.toString()) as Variations, linked);
     const cachedData = file && facts.variant === variant ? parts[2] : undefined;
     const script = compile(withStandIns(code, facts.watched), name, cachedData);
-    if (file && this.#cacheFile && (!cachedData || script.cachedDataRejected)) {
-      this.#units.set(file, unit);
+    if (file && this.#cacheFile && (!cachedData || script.cachedDataRejected))
       this.#unsaved.set(file, { script, variant });
-    } else if (file) {
-      this.#release(file, unit);
-    }
     if (facts.hasSourceMap && process.sourceMapsEnabled) {
       this.#mapped.push(name);
       useSourceMap(name);
     }
     return script.runInThisContext();
+  }
+
+  /** Lets go of a unit that has run, unless it has yet to be saved. */
+  release(file: string): void {
+    const unit = this.#loaded?.get(file);
+    if (!unit || unit.isKept || this.#unsaved.has(file)) return;
+    const { facts } = unit;
+    this.#loaded!.delete(file);
+    this.#released.set(file, facts.shape ? OF_A_MODULE : { isModule: false, lexed: facts.lexed });
+    if (this.#loaded!.size > 0 || !this.#bytes) return;
+    recycle(this.#bytes);
+    this.#bytes = undefined;
   }
 
   save(): Promise<void> {
@@ -139,22 +151,17 @@ export class CodeStore {
     for (const name of this.#mapped.splice(0)) forgetSourceMap(name);
     this.#isCleared = true;
     this.#loaded = new Map();
+    this.#bytes = undefined;
     this.#released.clear();
     this.#unsaved.clear();
   }
 
-  #read(): Map<string, Unit> {
-    return this.#cacheFile ? readCacheFile<Facts>(this.#cacheFile, this.#roots) : new Map();
+  #read(): CacheContent<Facts> {
+    return this.#cacheFile ? readCacheFile<Facts>(this.#cacheFile, this.#roots) : { entries: new Map() };
   }
 
   #markUnsaved(file: string): void {
     if (this.#cacheFile && !this.#unsaved.has(file)) this.#unsaved.set(file, undefined);
-  }
-
-  #release(file: string, { facts, isKept }: Unit): void {
-    if (isKept || this.#unsaved.has(file) || this.#isCleared) return;
-    this.#units.delete(file);
-    this.#released.set(file, facts.shape ? OF_A_MODULE : { isModule: false, lexed: facts.lexed });
   }
 
   async #write(): Promise<void> {
@@ -172,11 +179,11 @@ export class CodeStore {
           unit.facts.variant = compiled.variant;
         }
       });
-      const all = new Map([...(this.#released.size > 0 ? this.#read() : []), ...units]);
+      const all = new Map([...(this.#released.size > 0 ? this.#read().entries : []), ...units]);
       await writeCacheFile(cacheFile, this.#roots, all);
       // The revision may have been deleted meanwhile, and its cache must not outlive it.
       if (this.#isCleared) await rm(cacheFile, { force: true });
-      for (const [file, compiled] of changed) if (compiled) this.#release(file, all.get(file)!);
+      for (const [file, compiled] of changed) if (compiled) this.release(file);
     } catch {
       // The cache only saves time, so a full disk is no failure; the next save tries again.
       for (const [file] of changed) this.#markUnsaved(file);

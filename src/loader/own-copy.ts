@@ -12,8 +12,10 @@ export const STANDARD_BUNDLES = path.join(KEELSON_FOLDER, 'dist', 'bundles');
 let version: string | undefined;
 
 export function keelsonVersion(): string {
-  const manifest = path.join(KEELSON_FOLDER, 'package.json');
-  return (version ??= (JSON.parse(readFileSync(manifest, 'utf8')) as { version: string }).version);
+  version ??= (
+    JSON.parse(readFileSync(path.join(KEELSON_FOLDER, 'package.json'), 'utf8')) as { version: string }
+  ).version;
+  return version;
 }
 
 /** Takes a path or a URL, as stacks have both. */

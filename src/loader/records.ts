@@ -10,7 +10,9 @@ export type Stability = 'hoisted' | 'settled' | 'live';
 export interface Binding {
   readonly owner: ModuleRecord;
   readonly stability: Stability;
-  read: () => unknown;
+  read(): unknown;
+  /** If `read` needs its receiver, a function that does not. */
+  readonly reader?: () => unknown;
 }
 
 /** `null` is an ambiguous name; `undefined` an absent one. */
@@ -129,6 +131,11 @@ export function isFinal({ stability, owner }: Binding): boolean {
   );
 }
 
+export function readerOf(binding: Binding): () => unknown {
+  // oxlint-disable-next-line typescript/unbound-method -- Only one that needs no receiver is left.
+  return binding.reader ?? binding.read;
+}
+
 export function emptyNamespace(): Namespace {
   return Object.setPrototypeOf({}, null) as Namespace;
 }
@@ -137,7 +144,7 @@ export function emptyNamespace(): Namespace {
 export function fillNamespace(namespace: Namespace, bindings: ReadonlyMap<string, Binding>): Namespace {
   for (const name of [...bindings.keys()].sort()) {
     const binding = bindings.get(name)!;
-    const access = isFinal(binding) ? { value: binding.read() } : { get: binding.read };
+    const access = isFinal(binding) ? { value: binding.read() } : { get: readerOf(binding) };
     Object.defineProperty(namespace, name, { enumerable: true, ...access });
   }
   Object.defineProperty(namespace, Symbol.toStringTag, { value: 'Module' });

@@ -1,5 +1,7 @@
-// Rewrites an ES module as a generator function. Its first step declares the variables and hands over
-// their readers; its second runs the body, which is the source with `import` and `export` blanked out.
+// Rewrites an ES module as a function, whose body is the source with `import` and `export` blanked out.
+// It has two forms. The plain one takes its imports, runs, and returns its exports. A module in a cycle or with a
+// top-level await needs the costlier stepped one: a generator, whose first step declares the variables and hands
+// over their readers, and whose second runs the body.
 import type {
   ExportAllDeclaration,
   ExportDefaultDeclaration,
@@ -14,6 +16,7 @@ import { Edits } from './edits.js';
 import type { Stability } from './records.js';
 import { scan } from './scan.js';
 import type { Findings } from './scan.js';
+import { holdWatcher, parametersOf, STEPPED_TAIL } from './shape.js';
 import type { Imported, Request, Translation } from './shape.js';
 import { rewriteUses } from './uses.js';
 
@@ -100,29 +103,40 @@ class Rewriter {
       for (const name of this.#exports.get(local) ?? []) this.#reexports.push([name, imported]);
       this.#exports.delete(local);
     }
-    const stabilityOf = this.#stabilities(findings);
-    const readers = [...this.#exports.keys()].map((local) => `()=>${local}`);
-    const assignments = importNames.map((name, index) => `${name}=${prefix}t[${index}];`);
-    const head = [
-      `(${findings.hasTopLevelAwait ? 'async ' : ''}function*(${prefix}h,${prefix}i){'use strict';`,
-      `var ${[`${prefix}t`, ...importNames].join()};`,
-      this.#functions.has(this.#default) ? `${prefix}h.nameDefault(${this.#default});` : '',
-      `${prefix}h.declare([${readers.join()}],${prefix}t=>{${assignments.join('')}});yield;`,
+    const locals = [...this.#exports.keys()];
+    const variables = locals.map(this.#stabilities(findings));
+    const { hasTopLevelAwait } = findings;
+    const namesDefault = this.#functions.has(this.#default);
+    const preamble = `'use strict';${holdWatcher(prefix)}${namesDefault ? `${prefix}h.nameDefault(${this.#default});` : ''}`;
+    const assignments = importNames.map((name, index) => `${name}=${prefix}t[${index}]`);
+    const steppedHead =
+      `(${hasTopLevelAwait ? 'async ' : ''}function*(${parametersOf(prefix)}){${preamble}` +
+      `var ${[`${prefix}t`, ...importNames].join()};` +
+      `${prefix}h.declare([${locals.map((local) => `()=>${local}`).join()}],${prefix}t=>{${assignments.join()}});yield;`;
+    const plainHead =
+      `(function(${parametersOf(prefix)},${prefix}t){${preamble}` +
+      (assignments.length > 0 ? `const ${assignments.join()};` : '');
+    const results = locals.map((local, index) => (variables[index] === 'live' ? `()=>${local}` : local));
+    const { code, sites } = hasTopLevelAwait
+      ? edits.apply(`${steppedHead}\n`, STEPPED_TAIL)
+      : edits.apply(`${plainHead}\n`, `\n;return[${results.join()}]})`);
+    const exports = [
+      ...[...this.#exports.values()].flatMap((names, index) => names.map((name) => [name, index] as const)),
+      ...this.#reexports,
     ];
+    const body = code.slice(code.indexOf('\n'));
     return {
-      ...edits.apply(`${head.join('')}\n`, '\n})'),
+      code,
+      variations: { sites, steppedHead: hasTopLevelAwait ? undefined : steppedHead },
       shape: {
         requests: this.#requests,
         imports: [...this.#imports.values()],
-        variables: [...this.#exports.keys()].map(stabilityOf),
-        exports: [
-          ...[...this.#exports.values()].flatMap((names, index) =>
-            names.map((name) => [name, index] as const),
-          ),
-          ...this.#reexports,
-        ],
+        variables,
+        names: exports.map(([name]) => name),
+        sources: exports.map(([, source]) => source),
         stars: this.#stars,
-        hasTopLevelAwait: findings.hasTopLevelAwait,
+        hasTopLevelAwait,
+        usesHooks: namesDefault || body.includes(`${prefix}h`) || body.includes(`${prefix}i`),
       },
     };
   }

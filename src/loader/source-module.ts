@@ -1,113 +1,202 @@
 import { didYouMean } from '../model/suggest.js';
 import type { DynamicImport, ModuleHooks } from './hooks.js';
-import { isFinal, ModuleRecord, NONE } from './records.js';
-import type { Asked, Binding, Resolution, Use } from './records.js';
-import type { Imported, ModuleShape, Request } from './shape.js';
+import { isFinal, ModuleRecord, NONE, readerOf } from './records.js';
+import type { Asked, Binding, Resolution, Stability, Use } from './records.js';
+import type { Imported, ModuleShape, Request, Variant } from './shape.js';
 import { syntaxError } from './translate.js';
 import type { Watcher } from './watch.js';
 
-/** What an ES module needs of its loader. */
+/** Where an ES module is. `name` is a path or a `data:` URL. */
+export interface ModuleSource {
+  readonly folder: string;
+  readonly name: string;
+  readonly url: string;
+  /** False for a `data:` URL, and for a file's further instances under a query. */
+  readonly isCached: boolean;
+}
+
+/** What ES modules need of their loader. */
 export interface ModuleServices {
   readonly label: string;
-  request(request: Request): { readonly record: ModuleRecord; readonly use: Use | undefined };
-  /** The rewritten code, in which the imports at these indexes are read through readers. */
-  compile(live: readonly number[]): unknown;
-  readonly hooks: ModuleHooks;
   readonly watcher: Watcher;
+  request(
+    request: Request,
+    source: ModuleSource,
+  ): { readonly record: ModuleRecord; readonly use: Use | undefined };
+  compile(source: ModuleSource, variant: Variant): unknown;
+  /** Says that it will not be compiled again. */
+  release(source: ModuleSource): void;
+  createHooks(source: ModuleSource): ModuleHooks;
 }
 
 type Body = Generator<void> | AsyncGenerator<void>;
+type Code<Result> = (
+  hooks: ModuleHooks | undefined,
+  load: DynamicImport | undefined,
+  watcher: Watcher,
+  imports?: readonly unknown[],
+) => Result;
 
 /** What is needed only until the module has run. */
-interface Preparation {
+interface Preparation extends Variant {
   readonly shape: ModuleShape;
+  readonly source: ModuleSource;
   readonly services: ModuleServices;
-  readonly variables: readonly Binding[];
+  live: readonly number[];
+  isStepped: boolean;
   imports: readonly Binding[];
-  body: Body | undefined;
+  hooks: ModuleHooks | undefined;
+  /** One of these, once it is instantiated. */
+  plain: Code<unknown[]> | undefined;
+  stepped: Body | undefined;
 }
 
-const unlinked = (): undefined => undefined;
+/** Up to this many names, a search is cheaper than an index. */
+const FEW_NAMES = 12;
+
+/** A variable that has been asked for. Most exports of most modules never are. */
+class Variable implements Binding {
+  readonly owner: SourceModule;
+  readonly stability: Stability;
+  readonly #index: number;
+
+  constructor(owner: SourceModule, stability: Stability, index: number) {
+    this.owner = owner;
+    this.stability = stability;
+    this.#index = index;
+  }
+
+  get reader(): () => unknown {
+    return this.#isRead ? (this.owner.results[this.#index] as () => unknown) : () => this.read();
+  }
+
+  read(): unknown {
+    const result = this.owner.results[this.#index];
+    return this.#isRead ? (result as () => unknown)() : result;
+  }
+
+  get #isRead(): boolean {
+    return this.owner.results !== NONE && (this.owner.hasReaders || this.stability === 'live');
+  }
+}
 
 /** An ES module of a bundle. It indexes arrays where it could destructure them, which is slow in cold code. */
 export class SourceModule extends ModuleRecord {
-  readonly #exports = new Map<string, Binding | Imported>();
+  /** What its code gave for each variable: a reader if the variable is live or `hasReaders`, else the value. */
+  results: readonly unknown[] = NONE;
+  hasReaders = false;
+  readonly #names: readonly string[];
+  readonly #sources: ModuleShape['sources'];
+  readonly #stabilities: readonly Stability[];
   readonly #stars: readonly number[];
+  #positions: Map<string, number> | undefined;
+  #variables: Variable[] | undefined;
   /** Which of the `export *` modules have each name. */
   #starred: Map<string, ModuleRecord[]> | undefined;
   #preparation: Preparation | undefined;
 
-  constructor(url: string, shape: ModuleShape, services: ModuleServices) {
-    super(url);
-    const variables = shape.variables.map((stability) => ({ owner: this, stability, read: unlinked }));
-    this.#preparation = { shape, services, variables, imports: NONE, body: undefined };
+  constructor(source: ModuleSource, shape: ModuleShape, services: ModuleServices) {
+    super(source.url);
+    this.#names = shape.names;
+    this.#sources = shape.sources;
+    this.#stabilities = shape.variables;
     this.#stars = shape.stars.length > 0 ? shape.stars : NONE;
     this.hasTopLevelAwait = shape.hasTopLevelAwait;
-    for (const entry of shape.exports) {
-      const from = entry[1];
-      this.#exports.set(entry[0], typeof from === 'number' ? variables[from]! : from);
-    }
+    this.#preparation = {
+      shape,
+      source,
+      services,
+      live: NONE,
+      isStepped: false,
+      imports: NONE,
+      hooks: undefined,
+      plain: undefined,
+      stepped: undefined,
+    };
   }
 
   override get lacksImports(): boolean {
-    return this.status === 'unlinked' || this.#preparation?.services.hooks.assignImports !== undefined;
+    const preparation = this.#preparation;
+    if (!preparation) return false;
+    return (
+      this.status === 'unlinked' || !preparation.stepped || preparation.hooks!.assignImports !== undefined
+    );
   }
 
   override load(): undefined {
-    const { shape, services } = this.#preparation!;
+    const { shape, source, services } = this.#preparation!;
     if (this.dependencies.length === shape.requests.length) return;
-    const edges = shape.requests.map((request) => services.request(request));
-    this.dependencies = edges.map((edge) => edge.record);
-    if (edges.some((edge) => edge.use)) this.uses = edges.flatMap((edge) => edge.use ?? []);
+    const uses: Use[] = [];
+    this.dependencies = shape.requests.map((request) => {
+      const { record, use } = services.request(request, source);
+      if (use) uses.push(use);
+      return record;
+    });
+    if (uses.length > 0) this.uses = uses;
   }
 
   override resolveImports(early: boolean): void {
     const preparation = this.#preparation!;
-    for (const from of this.#exports.values()) if (!('owner' in from)) this.#resolveImport(from);
+    const sources = this.#sources;
+    for (let index = 0; index < sources.length; index++) {
+      const source = sources[index]!;
+      if (typeof source !== 'number') this.#resolveImport(source);
+    }
+    preparation.isStepped = early || this.hasTopLevelAwait;
+    if (preparation.shape.imports.length === 0) return;
     const live: number[] = [];
     preparation.imports = preparation.shape.imports.map((imported, index) => {
       const binding = this.#resolveImport(imported);
       if (early ? !isFinal(binding) : binding.stability === 'live') live.push(index);
       return binding;
     });
-    preparation.services.hooks.live = live.length > 0 ? live : NONE;
+    preparation.live = live;
   }
 
   override instantiate(): Promise<unknown> | undefined {
     const preparation = this.#preparation!;
-    const { hooks } = preparation.services;
-    const start = preparation.services.compile(hooks.live) as (
-      hooks: ModuleHooks,
-      load: DynamicImport,
-    ) => Body;
-    preparation.body = start(hooks, hooks.dynamicImport);
-    const declared = this.#step(preparation.body);
-    preparation.variables.forEach((binding, index) => (binding.read = hooks.readers![index]!));
+    const { source, services, isStepped } = preparation;
+    const code = services.compile(source, preparation);
+    if (isStepped || preparation.shape.usesHooks) {
+      preparation.hooks ??= services.createHooks(source);
+      preparation.hooks.live = preparation.live;
+    }
+    preparation.plain = preparation.stepped = undefined;
+    if (!isStepped) return void (preparation.plain = code as Code<unknown[]>);
+    const hooks = preparation.hooks!;
+    preparation.stepped = (code as Code<Body>)(hooks, hooks.dynamicImport, services.watcher);
+    const declared = this.#step(preparation.stepped);
+    this.results = hooks.readers!;
+    this.hasReaders = true;
     hooks.readers = undefined;
     return declared;
   }
 
   override connect(): void {
-    const { imports, services } = this.#preparation!;
-    const { hooks } = services;
-    const live = hooks.live.length > 0 ? new Set(hooks.live) : undefined;
-    hooks.assignImports!(imports.map(({ read }, index) => (live?.has(index) ? read : read())));
+    const hooks = this.#preparation!.hooks!;
+    hooks.assignImports!(this.#importedValues());
     hooks.assignImports = undefined;
   }
 
   override execute(): Promise<unknown> | undefined {
-    if (this.lacksImports) this.connect();
-    const { body, services } = this.#preparation!;
+    const { plain, stepped, hooks, source, services } = this.#preparation!;
+    if (stepped && this.lacksImports) this.connect();
+    const imports = plain && this.#importedValues();
     this.#preparation = undefined;
-    return services.watcher.evaluate(() => this.#step(body!));
+    services.release(source);
+    const { watcher } = services;
+    if (stepped) return watcher.evaluate(() => this.#step(stepped));
+    this.results = watcher.evaluate(() => plain!(hooks, hooks?.dynamicImport, watcher, imports));
+    this.hasReaders = false;
+    return undefined;
   }
 
   exportNames(visited?: Set<ModuleRecord>): Iterable<string> {
-    if (this.#stars.length === 0) return this.#exports.keys();
+    if (this.#stars.length === 0) return this.#names;
     visited ??= new Set();
     if (visited.has(this)) return [];
     visited.add(this);
-    const names = new Set(this.#exports.keys());
+    const names = new Set(this.#names);
     for (const star of this.#stars) {
       for (const name of this.dependencies[star]!.exportNames(visited)) {
         if (name !== 'default') names.add(name);
@@ -117,8 +206,9 @@ export class SourceModule extends ModuleRecord {
   }
 
   resolveExport(name: string, asked?: Asked): Resolution {
-    const own = this.#exports.get(name);
-    if (own && 'owner' in own) return own;
+    const own = this.#sourceOf(name);
+    if (typeof own === 'number')
+      return ((this.#variables ??= [])[own] ??= new Variable(this, this.#stabilities[own]!, own));
     if (!own && (name === 'default' || this.#stars.length === 0)) return undefined;
     asked ??= new Map();
     const names = asked.get(this) ?? new Set();
@@ -133,6 +223,20 @@ export class SourceModule extends ModuleRecord {
       found ??= candidate;
     }
     return found;
+  }
+
+  #sourceOf(name: string): number | Imported | undefined {
+    const names = this.#names;
+    if (names.length > FEW_NAMES) this.#positions ??= new Map(names.map((each, index) => [each, index]));
+    const position = this.#positions ? (this.#positions.get(name) ?? -1) : names.indexOf(name);
+    return position < 0 ? undefined : this.#sources[position];
+  }
+
+  #importedValues(): readonly unknown[] {
+    const { imports, live } = this.#preparation!;
+    if (live.length === 0) return imports.length === 0 ? NONE : imports.map((binding) => binding.read());
+    const isLive = new Set(live);
+    return imports.map((binding, index) => (isLive.has(index) ? readerOf(binding) : binding.read()));
   }
 
   #starredWith(wanted: string): readonly ModuleRecord[] {

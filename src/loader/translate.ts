@@ -8,6 +8,7 @@ import { withoutCompilationCache } from './compile.js';
 import { Edits } from './edits.js';
 import { rewriteModule } from './rewrite.js';
 import { scanScript } from './scan.js';
+import { holdWatcher, parametersOf } from './shape.js';
 import type { Translation } from './shape.js';
 import { MENTIONS_IMPORT_CALL, rewriteUses } from './uses.js';
 import type { Scope } from './uses.js';
@@ -64,10 +65,7 @@ function describe({ message, place }: Problem, label: string): string {
 
 /** As under Node, bad CommonJS fails when its turn comes, and not while the graph is loaded. */
 function failingCommonJs(problem: Problem, label: string): Translation {
-  return {
-    code: `\n()=>()=>{throw new SyntaxError(${JSON.stringify(describe(problem, label))})}`,
-    sites: [],
-  };
+  return { code: `\n()=>()=>{throw new SyntaxError(${JSON.stringify(describe(problem, label))})}` };
 }
 
 function commonJsProblem(source: string, filename: string): Problem | undefined {
@@ -85,7 +83,8 @@ function commonJsProblem(source: string, filename: string): Problem | undefined 
 function wrapCommonJs(source: string): Translation {
   const edits = MENTIONS_IMPORT_CALL.test(source) ? rewriteScript(source, new Map()) : new Edits(source);
   const { prefix } = edits;
-  return edits.apply(`((${prefix}h,${prefix}i)=>function(${PARAMETERS.join()}){\n`, '\n})');
+  const head = `(function(${parametersOf(prefix)}){${holdWatcher(prefix)}return(function(${PARAMETERS.join()}){\n`;
+  return { code: edits.apply(head, '\n})})').code };
 }
 
 /** Rewrites CommonJS or the argument of an eval. Syntax errors are left for V8 to report. */

@@ -110,7 +110,11 @@ class FilteredModule extends ModuleRecord {
     // The default export of CommonJS holds all the others, so it stays, and is filtered itself.
     const whole = this.#target.resolveExport(name);
     if (!whole) return undefined;
-    return (this.#whole ??= { ...whole, read: () => visibleExports(whole.read(), this.#visibility) });
+    return (this.#whole ??= {
+      owner: whole.owner,
+      stability: whole.stability,
+      read: () => visibleExports(whole.read(), this.#visibility),
+    });
   }
 
   override explainMissing(name: string): string {

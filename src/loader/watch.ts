@@ -49,14 +49,13 @@ export function watchedNames(code: string): string[] | undefined {
   return names.size > 0 ? [...names] : undefined;
 }
 
-function globalsAmong(names: readonly string[] = []): string[] {
+function globalsAmong(names: readonly string[]): string[] {
   return names.filter((name) => !name.startsWith('node:'));
 }
 
-/** Puts a function expression in a function that takes the watcher and the stand-ins for globals. */
+/** Puts a function expression in a function that takes the stand-ins for globals, if it needs any. */
 export function withStandIns(code: string, names: readonly string[] | undefined): string {
-  // The unused closure puts the watcher in the scope that all of the file's functions hold.
-  return `(${['keelson$watcher', ...globalsAmong(names)].join()})=>(()=>keelson$watcher,${code})`;
+  return names ? `(${globalsAmong(names).join()})=>(${code})` : code;
 }
 
 const UNWATCHED: Watcher = {
@@ -85,7 +84,8 @@ export class StandIns {
 
   /** Calls what `withStandIns` made, and gives the function inside. */
   supply(wrapper: unknown, names: readonly string[] | undefined, file: string): unknown {
+    if (!names) return wrapper;
     const values = globalsAmong(names).map((name) => this.watcher.standIn(name, file));
-    return (wrapper as (...values: unknown[]) => unknown)(this.watcher, ...values);
+    return (wrapper as (...values: unknown[]) => unknown)(...values);
   }
 }
