@@ -91,6 +91,7 @@ export class Kernel {
     this.#container = {
       controller,
       classNames,
+      classKeys: new WeakMap(),
       replace: createReplacer(properties),
       repository: this.metadata,
       watchers: new SetMap(),

@@ -116,8 +116,8 @@ export class Bindings {
 
   #replace(binding: Binding): boolean {
     const { context, dependency } = binding;
-    const targets = targetsIn(dependency.replace?.(this.#lookup, context));
-    if (!targets?.every((target) => target.hasReached(dependency.targetState))) return false;
+    const targets = readyTargets(dependency.replace?.(this.#lookup, context), dependency.targetState);
+    if (!targets) return false;
     this.release(binding);
     binding.targets = targets;
     this.#hold(binding);
@@ -153,8 +153,8 @@ export class Bindings {
   }
 
   #resolve({ context, dependency }: Binding): readonly Context[] | undefined {
-    const targets = targetsIn(dependency.resolve(this.#lookup, context));
-    if (targets?.every((target) => target.hasReached(dependency.targetState))) return targets;
+    const targets = readyTargets(dependency.resolve(this.#lookup, context), dependency.targetState);
+    if (targets) return targets;
     if (dependency.wakes) {
       for (const candidate of dependency.candidates?.(this.#lookup, context) ?? NONE) this.#wake(candidate);
     }
@@ -169,7 +169,11 @@ export class Bindings {
   }
 }
 
-function targetsIn(resolution: Resolution): readonly Context[] | undefined {
-  if (resolution instanceof Context) return [resolution];
-  return resolution === true ? NONE : resolution || undefined;
+/** The contexts to hold, if the dependency is met and they have all reached `state`. */
+function readyTargets(resolution: Resolution, state: string | undefined): readonly Context[] | undefined {
+  if (resolution instanceof Context) return resolution.hasReached(state) ? [resolution] : undefined;
+  if (!resolution) return undefined;
+  if (resolution === true) return NONE;
+  for (const target of resolution) if (!target.hasReached(state)) return undefined;
+  return resolution;
 }

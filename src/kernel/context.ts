@@ -89,6 +89,7 @@ export interface Failure {
 
 /** The contexts that a dependency holds: none, until just before `whenRequired` is entered. */
 export interface Hold {
+  readonly dependency: Dependency;
   readonly targets: readonly Context[];
 }
 

@@ -136,7 +136,7 @@ export class Controller implements Lookup {
 
   /** Replaces the keys that a context provides. */
   setProvides(context: Context, keys: readonly Key[]): void {
-    if (context.presence === 'gone') return;
+    if (context.presence === 'gone' || keys === context.provides) return;
     const changed = [...context.provides, ...keys];
     this.#directory.setProvides(context, keys);
     if (!changed.some((key) => this.#engine.bindings.isWatched(key))) return;

@@ -5,8 +5,7 @@ import type { Bundle } from '../../model/contract.js';
 import { codeOf, messageOf, quote } from '../../model/errors.js';
 import { simpleName } from '../metadata/annotations.js';
 import { mistake, type Place, type Source, suggest } from '../metadata/source.js';
-import type { BeanMetadata, Class, ClassLoader, TypeRef } from '../metadata/types.js';
-import { forEachValue } from '../metadata/walk.js';
+import type { Class, ClassLoader, TypeRef } from '../metadata/types.js';
 import { builtInNames, builtInType } from './convert.js';
 import { run, type Task, together } from './task.js';
 
@@ -192,34 +191,4 @@ function placesOf(name: string): [specifier: string, ...exportNames: string[]][]
     [file, simple, 'default'],
     [`${packageName}/${simple}.js`, simple, 'default'],
   ];
-}
-
-/** Every class name that a bean mentions. */
-export function classNamesOf(bean: BeanMetadata): string[] {
-  const names: string[] = [];
-  const add = (reference: TypeRef | undefined): void => {
-    if (typeof reference === 'string') names.push(reference.replace(/\[\]$/, ''));
-  };
-  const addOwn = (owner: BeanMetadata): void => {
-    add(owner.class);
-    add(owner.construction?.factoryClass);
-    owner.properties?.forEach(({ type }) => add(type));
-  };
-  addOwn(bean);
-  add(bean.beanFactory?.factoryClass);
-  bean.relatedClasses?.forEach(add);
-  for (const items of [bean.incallbacks, bean.uncallbacks, bean.supplies])
-    items?.forEach(({ type }) => add(type));
-  bean.publishes?.forEach(addOwn);
-  for (const { transformer } of bean.demands ?? []) {
-    if (!['default', 'regexp', 'interval'].includes(transformer as string)) add(transformer);
-  }
-  forEachValue(bean, (value) => {
-    if (value.kind === 'javabean') addOwn(value.bean);
-    const { type, elementType, keyType, valueType } = value as Partial<
-      Record<'type' | 'elementType' | 'keyType' | 'valueType', TypeRef>
-    >;
-    [type, elementType, keyType, valueType].forEach(add);
-  });
-  return names;
 }

@@ -37,12 +37,19 @@ export function applyAnnotations<B extends BeanMetadata>(
   declared: B,
   type: types.Class | undefined,
   replace: Replace,
-  adapt: Adapter = (found) => found,
+  adapt?: Adapter,
 ): B {
   const decorations = decorationsOf(type);
   const isAnnotated = declared.annotations ?? declared.properties?.some(({ annotations }) => annotations);
-  if (decorations.length === 0 && !isAnnotated) return declared;
+  return decorations.length > 0 || isAnnotated ? merged(declared, decorations, replace, adapt) : declared;
+}
 
+function merged<B extends BeanMetadata>(
+  declared: B,
+  decorations: readonly Decoration[],
+  replace: Replace,
+  adapt: Adapter = (found) => found,
+): B {
   const replaced = <T extends types.Annotated>(item: T): T =>
     item.annotations
       ? { ...item, annotations: item.annotations.map((one) => replaceInAnnotation(one, replace)) }

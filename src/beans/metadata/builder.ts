@@ -40,8 +40,9 @@ export class BeanBuilder<T = unknown, P extends readonly unknown[] = unknown[]> 
   }
 
   build(): BeanMetadata {
-    const entries = Object.entries(compact(this.#bean));
-    return Object.fromEntries(entries.map(([key, item]) => [key, Array.isArray(item) ? [...item] : item]));
+    const bean = compact(this.#bean) as Record<string, unknown>;
+    for (const key in bean) if (Array.isArray(bean[key])) bean[key] = bean[key].slice();
+    return bean;
   }
 
   with(settings: Settings): this {

@@ -58,10 +58,12 @@ function add(declared: NamedBean, defaults: BeanDefaults, beans: NamedBean[], de
 }
 
 function withDefaults(bean: NamedBean, defaults: BeanDefaults): NamedBean {
+  const { mode, classLoader, annotations, create, start, stop, destroy } = defaults;
+  if (!(mode ?? classLoader ?? annotations ?? create ?? start ?? stop ?? destroy)) return bean;
   const changes: BeanMetadata = {};
-  if (defaults.mode && !bean.mode && !bean.lazy) changes.mode = defaults.mode;
-  if (defaults.classLoader && !bean.classLoader) changes.classLoader = defaults.classLoader;
-  if (defaults.annotations) changes.annotations = [...defaults.annotations, ...(bean.annotations ?? [])];
+  if (mode && !bean.mode && !bean.lazy) changes.mode = mode;
+  if (classLoader && !bean.classLoader) changes.classLoader = classLoader;
+  if (annotations) changes.annotations = [...annotations, ...(bean.annotations ?? [])];
   for (const phase of PHASES) {
     if (bean.lazy || (makesProducts(bean) && (phase === 'stop' || phase === 'destroy'))) continue;
     if (defaults[phase] && !bean[phase]) changes[phase] = defaults[phase];

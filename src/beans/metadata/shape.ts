@@ -40,7 +40,8 @@ export function checkShape(bean: BeanMetadata): void {
   const refuse = (problem: string): never => {
     throw mistake('DESCRIPTOR_INVALID', bean, undefined, problem);
   };
-  for (const [field, content] of Object.entries(bean) as [string, unknown][]) {
+  for (const field of Object.keys(bean)) {
+    const content: unknown = bean[field as keyof BeanMetadata];
     if (!FIELDS.includes(field)) refuse(`unknown field ${quote(field)}.${expected(field, FIELDS)}`);
     if (content === undefined || !LISTS.includes(field)) continue;
     if (!Array.isArray(content)) return refuse(`expected ${field} to be an array.`);

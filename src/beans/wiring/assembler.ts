@@ -36,7 +36,8 @@ export class Assembler {
     if (value) {
       object = yield* this.evaluate(value, value.kind === 'text' ? metadata.class : undefined);
     } else if (factoryMethod === undefined) {
-      object = yield* this.#construct(metadata);
+      const type = bean.requireClass(metadata.class!, metadata);
+      object = this.#construct(metadata, type, yield* this.evaluateAll(construction.parameters));
     } else {
       const owner = factory ? yield* this.evaluate(factory) : bean.requireClass(factoryClass, at);
       const method = methodOf(owner, factoryMethod, bean.at(at));
@@ -82,16 +83,31 @@ export class Assembler {
     if (level !== undefined && Object(result) === result) bean.onLeave(level, () => run(unset(set)));
   }
 
-  /** Calls a life-cycle method, if the object has it. */
-  *callPhase(object: unknown, phase: types.Phase, call: types.LifecycleMetadata | undefined): Task {
+  /** The call of a life-cycle method, if the object has it. */
+  callPhase(
+    object: unknown,
+    phase: types.Phase,
+    call: types.LifecycleMetadata | undefined,
+  ): Task | undefined {
     const method = call?.ignored ? undefined : findMethod(object, call?.method ?? phase);
-    if (method) yield method(...(yield* this.evaluateAll(call?.parameters)));
+    return method && this.#call(method, call?.parameters);
+  }
+
+  *#call(method: (...args: unknown[]) => unknown, parameters: readonly ValueMetadata[] | undefined): Task {
+    yield method(...(yield* this.evaluateAll(parameters)));
   }
 
   *evaluateAll(values: readonly ValueMetadata[] = [], type?: TypeRef): Task<unknown[]> {
     const results: unknown[] = [];
-    for (const value of values) results.push(yield* this.evaluate(value, type));
+    for (const value of values) results.push(this.#heldObject(value) ?? (yield* this.evaluate(value, type)));
     return results;
+  }
+
+  /** The commonest value, another bean as it is, which takes no task. */
+  #heldObject(value: ValueMetadata): unknown {
+    if (value.kind !== 'inject' || value.fromContext || value.property !== undefined) return undefined;
+    const other = Bean.of(this.#bean.held(value));
+    return other?.metadata.scope === 'per-injection' ? undefined : other?.object;
   }
 
   /** `type` is what the place that the value goes to expects, if that is known. */
@@ -139,11 +155,9 @@ export class Assembler {
     }
   }
 
-  *#construct(metadata: BeanMetadata): Task<unknown> {
+  #construct(metadata: BeanMetadata, type: types.Class, args: unknown[]): unknown {
     const bean = this.#bean;
-    const type = bean.requireClass(metadata.class!, metadata);
-    const args = yield* this.evaluateAll(metadata.construction?.parameters);
-    const [first = type === String ? '' : undefined] = args;
+    const first = args[0] === undefined && type === String ? '' : args[0];
     const isScalar = isPrimitiveType(type) || (type === Date && args.length === 1);
     if (isScalar && typeof first === 'string') return convert(bean, first, metadata.class, metadata);
     if (isPrimitiveType(type)) return first;

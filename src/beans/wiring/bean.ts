@@ -1,4 +1,4 @@
-import type { Context, Dependency, Hold, Key } from '../../kernel/context.js';
+import type { Context, Hold, Key } from '../../kernel/context.js';
 import type { Controller } from '../../kernel/controller.js';
 import type { SetMap } from '../../kernel/set-map.js';
 import { BEAN_STATES } from '../../kernel/states.js';
@@ -9,7 +9,7 @@ import type { Task } from '../classes/task.js';
 import type { Adapter } from '../decorators/apply.js';
 import type { Replace } from '../metadata/replace.js';
 import type { MetadataRepository } from '../metadata/repository.js';
-import { pathOf, type ScopeKey, scopeOf, type ScopePath } from '../metadata/scopes.js';
+import { pathOf, ROOT_SCOPE, type ScopeKey, scopeOf, type ScopePath } from '../metadata/scopes.js';
 import { mistake, type Place } from '../metadata/source.js';
 import type { BeanState, Class, Located, NamedBean, TypeRef } from '../metadata/types.js';
 import type { ServiceMirrors } from './service-mirror.js';
@@ -21,6 +21,8 @@ export interface Container {
   readonly repository: MetadataRepository;
   /** The names that the kernel's `classes` gives each class. */
   readonly classNames: SetMap<Class, string>;
+  /** What the beans of each class can be found by. */
+  readonly classKeys: WeakMap<Class, readonly Key[]>;
   readonly watchers: SetMap<Key, Watcher>;
   /** The beans with advice or life-cycle callbacks, in whatever state. */
   readonly aspects: Set<Bean>;
@@ -50,14 +52,15 @@ export interface Watcher {
   notify(bean: Bean, arriving: boolean): unknown;
 }
 
-/** A dependency that one piece of metadata gave rise to. */
-export interface Link {
-  readonly dependency: Dependency;
-  readonly hold: Hold;
-}
+/** It may return a promise. It is given the bean, so that most need be no closure. */
+export type Undo = (bean: Bean) => unknown;
 
-/** It may return a promise. */
-export type Undo = () => unknown;
+/** A list, with the highest level first, and within a level the latest. */
+interface Undos {
+  readonly level: number;
+  readonly undo: Undo;
+  next: Undos | undefined;
+}
 
 export function levelOf(state: BeanState): number {
   return BEAN_STATES.levelOf(state);
@@ -82,13 +85,15 @@ export class Bean {
   level = 0;
   /** The last level that watchers have been told of. */
   offered = 0;
-  readonly links = new Map<object, Link>();
-  /** By level: what to do, last first, when that level is left. */
-  readonly undos: (Undo[] | undefined)[] = [];
+  /** The dependency that each piece of metadata gave rise to. */
+  readonly links = new Map<object, Hold>();
+  /** Those of its dependencies that last from PreInstall on. */
+  needs: { remove(): void } | undefined;
   /** What has to outlive one step, by the metadata that it belongs to. */
   notes: Map<object, unknown> | undefined;
   /** The aspects that were found to apply to it. */
   aspects: readonly object[] | undefined;
+  #undos: Undos | undefined;
 
   constructor(declared: NamedBean, metadata: NamedBean, environment: Environment) {
     this.declared = declared;
@@ -96,7 +101,7 @@ export class Bean {
     this.environment = environment;
     this.container = environment.container;
     this.classes = environment.classes;
-    this.scope = scopeOf(metadata.annotations ?? []);
+    this.scope = metadata.annotations ? scopeOf(metadata.annotations) : ROOT_SCOPE;
     this.path = pathOf(this.scope);
   }
 
@@ -113,12 +118,30 @@ export class Bean {
   }
 
   onLeave(level: number, undo: Undo): void {
-    (this.undos[level] ??= []).push(undo);
+    const above = this.#lastAbove(level);
+    if (above) above.next = { level, undo, next: above.next };
+    else this.#undos = { level, undo, next: this.#undos };
+  }
+
+  /** Removes the latest of what is to be done when that level is left. */
+  takeUndo(level: number): Undo | undefined {
+    const above = this.#lastAbove(level);
+    const first = above ? above.next : this.#undos;
+    if (first?.level !== level) return undefined;
+    if (above) above.next = first.next;
+    else this.#undos = first.next;
+    return first.undo;
+  }
+
+  #lastAbove(level: number): Undos | undefined {
+    let last: Undos | undefined;
+    for (let next = this.#undos; next && next.level > level; next = next.next) last = next;
+    return last;
   }
 
   /** The context that the dependency of this piece of metadata holds, if it found one. */
   held(item: object): Context | undefined {
-    return this.links.get(item)?.hold.targets[0];
+    return this.links.get(item)?.targets[0];
   }
 
   at(item: Located | undefined): Place {

@@ -1,8 +1,8 @@
-import type { Context } from '../../kernel/context.js';
+import { type Context, NONE } from '../../kernel/context.js';
 import { onName } from '../../kernel/dependencies.js';
 import { BEAN_STATES, PRESENCE_STATES } from '../../kernel/states.js';
 import { codeOf, messageOf, quote } from '../../model/errors.js';
-import { classNamesOf } from '../classes/class-space.js';
+import { classNamesOf } from '../classes/class-names.js';
 import { applyAnnotations } from '../decorators/apply.js';
 import { qualify } from '../metadata/scopes.js';
 import type { AliasMetadata, NamedBean } from '../metadata/types.js';
@@ -19,9 +19,7 @@ const hasOwnLoader = ({ classLoader }: NamedBean): boolean =>
 
 /** Loads a deployment's classes together, so that the order in which modules arrive decides nothing. */
 export function preload(beans: readonly NamedBean[], { classes }: Environment): Promise<unknown> | undefined {
-  return classes.load(
-    beans.flatMap((bean) => (hasOwnLoader(bean) || bean.mode === 'disabled' ? [] : classNamesOf(bean))),
-  );
+  return classes.load(classNamesOf(beans.filter((bean) => !hasOwnLoader(bean) && bean.mode !== 'disabled')));
 }
 
 /** Adds all of these to the controller, or none. Nothing moves until all are there. */
@@ -52,7 +50,9 @@ function installBean(declared: NamedBean, environment: Environment, contexts: Co
   try {
     bean.context = container.controller.install({
       name: qualify(bean.path, bean.name),
-      aliases: [...new Set(aliasesOf(bean))].map((alias) => qualify(bean.path, alias)),
+      aliases: metadata.aliases
+        ? [...new Set(aliasesOf(bean))].map((alias) => qualify(bean.path, alias))
+        : NONE,
       label: () => bean.label,
       states: BEAN_STATES,
       actions: BEAN_ACTIONS,
@@ -72,7 +72,7 @@ function installBean(declared: NamedBean, environment: Environment, contexts: Co
   }
   contexts.push(bean.context);
   if (metadata.advice ?? metadata.lifecycleCallbacks) container.aspects.add(bean);
-  for (const ancestor of ancestorsOf(bean)) container.below.add(ancestor, bean);
+  if (bean.path.length > 0) for (const ancestor of ancestorsOf(bean)) container.below.add(ancestor, bean);
   // From the declaration alone: the decorators' metadata is made anew at each PreInstall.
   bean.metadata = declared;
   new Needs(bean, true).addAll();

@@ -23,8 +23,16 @@ export function aliasesOf({ metadata, container }: Bean): string[] {
 }
 
 /** All that a bean can be found by, apart from its names, given how far it has got. */
-export function keysOf(bean: Bean): Key[] {
+export function keysOf(bean: Bean): readonly Key[] {
   const { metadata } = bean;
+  const types = typesOf(bean);
+  const hasOnlyTypes =
+    !(metadata.supplies ?? metadata.publishes ?? metadata.qualifiers) &&
+    metadata.autowireCandidate !== false &&
+    bean.path.length === 0;
+  if (hasOnlyTypes && types.length === 1 && typeof types[0] === 'function')
+    return keysOfClass(bean, types[0] as Class);
+
   const keys = new Set<Key>();
   for (const supply of metadata.supplies ?? []) keys.add(supplyKey(supplyText(bean, supply)));
   for (const item of metadata.publishes ?? []) for (const key of item.keys) keys.add(publisherKey(key));
@@ -33,18 +41,27 @@ export function keysOf(bean: Bean): Key[] {
   }
   if (metadata.autowireCandidate === false) return [...keys];
   for (const label of metadata.qualifiers ?? []) keys.add(qualifierKey(label));
-  for (const reference of typesOf(bean)) {
+  for (const reference of types) {
     const type = bean.classes.find(reference);
     if (typeof reference === 'string') {
       keys.add(simpleTypeKey(reference));
       if (!type || reference !== metadata.class) keys.add(typeNameKey(reference));
     }
-    for (const ancestor of lineageOf(type)) {
-      keys.add(ancestor);
-      for (const name of namesOfClass(bean, ancestor)) keys.add(simpleTypeKey(name));
-    }
+    for (const key of type ? keysOfClass(bean, type) : []) keys.add(key);
   }
   return [...keys.add(Object)];
+}
+
+function keysOfClass(bean: Bean, type: Class): readonly Key[] {
+  const { classKeys } = bean.container;
+  let keys = classKeys.get(type);
+  if (!keys) classKeys.set(type, (keys = keysOfLineage(bean, lineageOf(type))));
+  return keys;
+}
+
+function keysOfLineage(bean: Bean, lineage: readonly Class[]): Key[] {
+  const keys = lineage.flatMap((type) => [type, ...namesOfClass(bean, type).map(simpleTypeKey)]);
+  return [...new Set([...keys, Object])];
 }
 
 export function namesOfClass({ container }: Bean, type: Class): string[] {
@@ -53,14 +70,14 @@ export function namesOfClass({ container }: Bean, type: Class): string[] {
 
 /** The types that it is declared to have, and the one that its object turned out to have. */
 export function typesOf({ metadata, object }: Bean): TypeRef[] {
-  const { construction, beanFactory, relatedClasses = [] } = metadata;
+  const { construction, beanFactory, relatedClasses } = metadata;
   const isOnlyFactory = construction?.factoryMethod && !construction.factory && !construction.factoryClass;
   const declared =
     isOnlyFactory && object !== undefined && metadata.scope !== 'per-injection' ? undefined : metadata.class;
   const actual = metadata.lazy || metadata.scope === 'per-injection' ? undefined : classOf(object);
-  return [beanFactory ? beanFactory.factoryClass : declared, actual, ...relatedClasses].filter(
-    (type) => type !== undefined,
-  );
+  const own = beanFactory ? beanFactory.factoryClass : declared;
+  if (own !== undefined && actual === undefined && !relatedClasses) return [own];
+  return [own, actual, ...(relatedClasses ?? [])].filter((type) => type !== undefined);
 }
 
 function supplyText({ container }: Bean, { supply, type }: SupplyMetadata): string {

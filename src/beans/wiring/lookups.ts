@@ -1,4 +1,4 @@
-import type { Context, Dependency, Key } from '../../kernel/context.js';
+import type { Context, Dependency, Key, Lookup, Resolution } from '../../kernel/context.js';
 import { quote } from '../../model/errors.js';
 import { type Cardinality } from '../metadata/ranges.js';
 import { qualify, type ScopePath, searchRank } from '../metadata/scopes.js';
@@ -48,7 +48,7 @@ function namesAbove(bean: Bean, name: string, search: Search): string[] {
   return names;
 }
 
-const goesDown = (search: Search): boolean => /depth|leaves|width/.test(search);
+const goesDown = (search: Search): boolean => search !== 'default' && /depth|leaves|width/.test(search);
 
 /** The nearest context of that name, in whatever state. */
 export function findNamed(bean: Bean, name: string, search: Search = 'default'): Context | undefined {
@@ -61,40 +61,77 @@ export function findNamed(bean: Bean, name: string, search: Search = 'default'):
 
 /** The kernel's own beans and the framework's give power over all others, so a policy has its say. */
 export function checkAccess({ container, bundleContext }: Environment, name: string): void {
+  if (!bundleContext) return;
   const real = Bean.of(container.controller.get(name))?.name ?? name;
   if (/^jboss\.(?:kernel:|osgi:service=Framework$)/.test(real))
-    bundleContext?.bundle.checkPermission('kernel');
+    bundleContext.bundle.checkPermission('kernel');
 }
 
-export function byName(bean: Bean, name: string, need: Need): Dependency {
-  checkAccess(bean.environment, name);
-  const { whenRequired, state, search = 'default', optional, source } = need;
-  const find = (): Context | undefined => findNamed(bean, name, search);
-  return {
-    whenRequired,
-    targetState: state,
-    keys: goesDown(search) ? [name, scopedNameKey(name)] : namesAbove(bean, name, search),
-    wakes: true,
-    resolve: () => find() ?? optional,
-    candidates() {
-      const found = find();
-      return found ? [found] : [];
-    },
-    describe: () => `bean ${quote(name)}${located(source)}`,
-    diagnose(lookup) {
-      const [hidden = lookup.get(name)] = lookup.providersOf(scopedNameKey(name));
-      if (hidden)
-        return `There is ${hidden.label}, but the search ${quote(search)} does not reach its scope.`;
-      const prefix = bean.path.join('');
-      const names = Array.from(lookup.names(), (other) =>
-        other.startsWith(prefix) ? other.slice(prefix.length) : other,
-      );
-      return `No bean has that name.${suggest(
-        name,
-        names.filter((other) => other !== bean.name),
-      )}`;
-    },
-  };
+/** Needs the nearest bean of a name. It is a class because there are so many of these. */
+export class ByName implements Dependency {
+  readonly whenRequired: BeanState;
+  readonly targetState: BeanState | undefined;
+  readonly wakes: boolean;
+  readonly #bean: Bean;
+  readonly #name: string;
+  readonly #search: Search;
+  readonly #optional: boolean | undefined;
+  readonly #source: Source | undefined;
+
+  constructor(bean: Bean, name: string, need: Need, wakes = true) {
+    checkAccess(bean.environment, name);
+    this.whenRequired = need.whenRequired;
+    this.targetState = need.state;
+    this.wakes = wakes;
+    this.#bean = bean;
+    this.#name = name;
+    this.#search = need.search ?? 'default';
+    this.#optional = need.optional;
+    this.#source = need.source;
+  }
+
+  get keys(): readonly Key[] {
+    const name = this.#name;
+    return goesDown(this.#search) ? [name, scopedNameKey(name)] : namesAbove(this.#bean, name, this.#search);
+  }
+
+  resolve(): Resolution {
+    return this.#find() ?? this.#optional;
+  }
+
+  /** A target that is only on its way up changes nothing. */
+  concerns(changed: Context): boolean {
+    const { presence, mode, level } = changed;
+    return presence !== 'present' || mode === 'on-demand' || level >= changed.levelFor(this.targetState);
+  }
+
+  candidates(): Context[] {
+    const found = this.#find();
+    return found ? [found] : [];
+  }
+
+  describe(): string {
+    return `bean ${quote(this.#name)}${located(this.#source)}`;
+  }
+
+  diagnose(lookup: Lookup): string {
+    const [bean, name] = [this.#bean, this.#name];
+    const [hidden = lookup.get(name)] = lookup.providersOf(scopedNameKey(name));
+    if (hidden)
+      return `There is ${hidden.label}, but the search ${quote(this.#search)} does not reach its scope.`;
+    const prefix = bean.path.join('');
+    const names = Array.from(lookup.names(), (other) =>
+      other.startsWith(prefix) ? other.slice(prefix.length) : other,
+    );
+    return `No bean has that name.${suggest(
+      name,
+      names.filter((other) => other !== bean.name),
+    )}`;
+  }
+
+  #find(): Context | undefined {
+    return findNamed(this.#bean, this.#name, this.#search);
+  }
 }
 
 export function queryOfType(

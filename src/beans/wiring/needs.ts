@@ -10,7 +10,7 @@ import { Bean, levelOf } from './bean.js';
 import { queryOfCallback } from './callbacks.js';
 import {
   byCount,
-  byName,
+  ByName,
   byType,
   located,
   type Need,
@@ -35,7 +35,8 @@ const STATE_OF_PHASE: Readonly<Record<types.Phase, BeanState>> = {
   destroy: 'Create',
 };
 
-const earlier = (a: BeanState, b: BeanState = a): BeanState => (levelOf(b) < levelOf(a) ? b : a);
+const earlier = (a: BeanState, b?: BeanState): BeanState =>
+  b !== undefined && levelOf(b) < levelOf(a) ? b : a;
 
 /** A property is set at Configured, or later if its injection is not required until later. */
 export function stateOfProperty({ value }: types.PropertyMetadata): BeanState {
@@ -68,10 +69,9 @@ export function wantedBy(
  * what that state needs by name is added then; the rest follows, and counts from Described at the earliest.
  */
 export class Needs {
-  readonly added: Dependency[] = [];
   readonly #bean: Bean;
   readonly #isEarly: boolean;
-  readonly #keys: object[] = [];
+  readonly #added: Dependency[] = [];
 
   constructor(bean: Bean, isEarly: boolean) {
     this.#bean = bean;
@@ -80,59 +80,48 @@ export class Needs {
 
   addAll(): void {
     const bean = this.#bean;
-    const { metadata, container } = bean;
+    const { metadata } = bean;
     if (metadata.classLoader) this.#value(metadata.classLoader, { state: 'PreInstall' });
     if (metadata.lazy) {
       const need = { whenRequired: 'Instantiated', state: 'Not Installed', source: metadata.source } as const;
-      if (!this.#isEarly)
-        this.add(metadata.lazy, { ...byName(bean, metadata.lazy.bean, need), wakes: false });
+      if (!this.#isEarly) this.add(metadata.lazy, new ByName(bean, metadata.lazy.bean, need, false));
     }
     // A factory must have all that its products need before anything can ask it for one.
     const latest = types.makesProducts(metadata) ? 'Configured' : undefined;
     this.#object(metadata, 'Instantiated', latest);
-    for (const phase of types.PHASES)
-      this.#values(metadata[phase]?.parameters, earlier(STATE_OF_PHASE[phase], latest));
-    for (const { bean: name, source } of metadata.depends ?? []) {
-      for (const state of ['Create', 'Start'] as const) {
-        this.named({}, container.replace(name), { whenRequired: state, state, source });
-      }
+    if (metadata.create ?? metadata.start ?? metadata.stop ?? metadata.destroy) {
+      for (const phase of types.PHASES)
+        this.#values(metadata[phase]?.parameters, earlier(STATE_OF_PHASE[phase], latest));
     }
-    for (const install of [...(metadata.installs ?? []), ...(metadata.uninstalls ?? [])]) {
-      const { bean: name = bean.name, whenRequired = 'Installed' } = install;
-      if (name !== bean.name) this.named(install, name, { ...install, whenRequired });
-      this.#values(install.parameters, whenRequired);
-    }
-    for (const demand of metadata.demands ?? []) this.#demand(demand);
+    if (metadata.depends) for (const item of metadata.depends) this.#depends(item);
+    if (metadata.installs) for (const item of metadata.installs) this.#install(item);
+    if (metadata.uninstalls) for (const item of metadata.uninstalls) this.#install(item);
+    if (metadata.demands) for (const item of metadata.demands) this.#demand(item);
     if (this.#isEarly) return;
-    for (const { properties = [] } of metadata.publishes ?? []) {
-      for (const { value, type } of properties) if (value) this.#value(value, { state: 'Installed', type });
-    }
-    for (const callback of [...(metadata.incallbacks ?? []), ...(metadata.uncallbacks ?? [])]) {
-      const query = queryOfCallback(bean, callback);
-      if (callback.cardinality === undefined) continue;
-      const need = { ...callback, whenRequired: callback.whenRequired ?? 'Installed' };
-      this.add(callback, byCount(bean, query, parseCardinality(callback.cardinality)!, need));
-    }
+    if (metadata.publishes) for (const item of metadata.publishes) this.#publication(item);
+    if (metadata.incallbacks) for (const item of metadata.incallbacks) this.#callback(item);
+    if (metadata.uncallbacks) for (const item of metadata.uncallbacks) this.#callback(item);
   }
 
   named(item: object, name: string, need: Need): void {
-    if (this.#isDue(item, need.whenRequired)) this.add(item, byName(this.#bean, name, this.#feasible(need)));
+    if (this.#isDue(item, need.whenRequired))
+      this.add(item, new ByName(this.#bean, name, this.#feasible(need)));
   }
 
   add(item: object, dependency: Dependency): void {
     const { links, context, container } = this.#bean;
     const hold = container.controller.addDependency(context, dependency);
-    this.added.push(dependency);
+    this.#added.push(dependency);
     const other = links.get(item)?.dependency.whenRequired as BeanState | undefined;
     if (other && levelOf(other) <= levelOf(dependency.whenRequired as BeanState)) return;
-    links.set(item, { dependency, hold });
-    this.#keys.push(item);
+    links.set(item, hold);
   }
 
   remove(): void {
     const { links, context, container } = this.#bean;
-    container.controller.removeDependency(context, this.added);
-    for (const key of this.#keys) links.delete(key);
+    container.controller.removeDependency(context, this.#added);
+    const added = new Set(this.#added);
+    for (const [item, { dependency }] of links) if (added.has(dependency)) links.delete(item);
   }
 
   #isDue(item: object, whenRequired: BeanState): boolean {
@@ -146,15 +135,34 @@ export class Needs {
       : { ...need, whenRequired: 'Described' };
   }
 
+  #depends({ bean: name, source }: types.Located & { bean: string }): void {
+    for (const state of ['Create', 'Start'] as const)
+      this.named({}, this.#bean.container.replace(name), { whenRequired: state, state, source });
+  }
+
+  #install(install: types.InstallMetadata): void {
+    const { bean: name = this.#bean.name, whenRequired = 'Installed' } = install;
+    if (name !== this.#bean.name) this.named(install, name, { ...install, whenRequired });
+    this.#values(install.parameters, whenRequired);
+  }
+
+  #publication({ properties = [] }: types.PublishMetadata): void {
+    for (const { value, type } of properties) if (value) this.#value(value, { state: 'Installed', type });
+  }
+
+  #callback(callback: types.CallbackMetadata): void {
+    const query = queryOfCallback(this.#bean, callback);
+    if (callback.cardinality === undefined) return;
+    const need = { ...callback, whenRequired: callback.whenRequired ?? 'Installed' };
+    this.add(callback, byCount(this.#bean, query, parseCardinality(callback.cardinality)!, need));
+  }
+
   /** `all` is the one state at which the whole object is made, if it is made at once. */
-  #object(
-    { construction, properties = [], class: type }: BeanMetadata,
-    state: BeanState,
-    all?: BeanState,
-  ): void {
+  #object({ construction, properties, class: type }: BeanMetadata, state: BeanState, all?: BeanState): void {
     if (construction?.factory) this.#value(construction.factory, { state });
     if (construction?.value) this.#value(construction.value, { state, type });
     this.#values(construction?.parameters, state);
+    if (!properties) return;
     for (const property of properties) {
       const position = {
         state: all ?? stateOfProperty(property),
@@ -166,7 +174,7 @@ export class Needs {
   }
 
   #values(values: readonly ValueMetadata[] | undefined, state: BeanState, type?: TypeRef): void {
-    for (const value of values ?? []) this.#value(value, { state, type });
+    if (values) for (const value of values) this.#value(value, { state, type });
   }
 
   #value(value: ValueMetadata, position: Position): void {
@@ -202,7 +210,7 @@ export class Needs {
       return this.#isEarly ? undefined : this.add(value, onService(bean, value, need.whenRequired));
     if (value.fromContext && (value.bean ?? bean.name) === bean.name) return;
     const wanted = wantedBy(bean, value, position);
-    if (typeof wanted === 'string') this.add(value, byName(bean, wanted, need));
+    if (typeof wanted === 'string') this.add(value, new ByName(bean, wanted, need));
     else if (!this.#isEarly) this.add(value, byType(bean, wanted, need));
   }
 
