@@ -13,6 +13,7 @@ import {
 import MagicString from 'magic-string';
 import { isRelative } from '../loader/specifiers.js';
 import type { Dependencies } from './dependencies.js';
+import { withoutNeedlessNaming } from './function-names.js';
 import { libraryPlugin } from './libraries.js';
 import type { ModuleGraph } from './module-graph.js';
 import { refusal, type Problem } from './problems.js';
@@ -101,8 +102,8 @@ async function compileGroup(job: CompileJob, names: string[], result: Compilatio
   for (const [file, text] of texts) {
     if (file.endsWith('.map')) continue;
     const name = path.relative(outdir, file).replaceAll(path.sep, '/');
-    let code =
-      format === 'esm' && REQUIRE_SHIM.test(text) ? text.replace(/^(?:#!.*\n)?/, `$&${REQUIRE}`) : text;
+    let code = withoutNeedlessNaming(name, text);
+    if (format === 'esm' && REQUIRE_SHIM.test(code)) code = code.replace(/^(?:#!.*\n)?/, `$&${REQUIRE}`);
     const map = sourceMapOf(texts.get(`${file}.map`)!, file, name, job);
     if (map && job.development) {
       code += `//# sourceMappingURL=data:application/json;base64,${map.toString('base64')}\n`;

@@ -60,6 +60,30 @@ test('TypeScript keeps its layout, so resources and module state are as in the s
   t.deepEqual([state.starts, page, Size.Small], [1, 'page7', 1]);
 });
 
+test('functions and classes keep their names, and a closure is made with no call to name it', async (t) => {
+  const built = await build(
+    {},
+    {
+      'src/index.ts': `
+        export class Node { static root = new Node(); field = () => '😀'; }
+        const shadowed = 1;
+        export function closures(fallback = () => 1) {
+          const outer = () => { const inner = function () {}; return inner; };
+          return [fallback, outer, outer(), { member: async () => {} }.member, Node.root.field];
+        }
+        export function renamed() { const shadowed = () => 2; return shadowed; }
+        export const sum = shadowed + renamed()();`,
+    },
+  );
+  const { Node, closures, renamed, sum } = await (await started(t, built)).import('acme.shop');
+  t.deepEqual(
+    [Node, renamed(), ...closures()].map(({ name }) => name),
+    ['Node', 'shadowed', 'fallback', 'outer', 'inner', 'member', 'field'],
+  );
+  t.is(sum, 3);
+  t.notRegex(String(closures), /__name/);
+});
+
 test('a computed import() finds the one copy of a module, and sources may have any usual encoding', async (t) => {
   const built = await build(
     {},
