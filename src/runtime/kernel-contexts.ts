@@ -4,7 +4,7 @@ import {
   type KernelContext,
   type KernelContextOptions,
 } from '../api/contexts.js';
-import type { Context, Dependency } from '../kernel/context.js';
+import type { Actions, Context, Dependency, Key } from '../kernel/context.js';
 import type { Controller } from '../kernel/controller.js';
 import { States } from '../kernel/states.js';
 import type { BundleContext, ServiceRegistration } from '../model/contract.js';
@@ -15,10 +15,10 @@ import { Descents, isFalling } from './descents.js';
 export function registerKernelContexts(systemContext: BundleContext, controller: Controller): void {
   const shared: Shared = {
     controller,
-    contextOf: new WeakMap(),
     descents: new Descents(),
     moved: undefined,
     leaving: undefined,
+    lastStates: undefined,
   };
   const installedBy = new WeakMap<KernelContexts, Set<Context>>();
   systemContext.registerService(
@@ -27,7 +27,7 @@ export function registerKernelContexts(systemContext: BundleContext, controller:
       getService() {
         const installed = new Set<Context>();
         const service: KernelContexts = {
-          install: (options) => install(shared, options, installed),
+          install: (options) => new Handle(shared, options, installed),
           settle: (work) => controller.settle(work),
           unregister: (registration) => unregister(shared, registration),
         };
@@ -44,76 +44,147 @@ export function registerKernelContexts(systemContext: BundleContext, controller:
 
 interface Shared {
   readonly controller: Controller;
-  readonly contextOf: WeakMap<KernelContext, Context>;
   readonly descents: Descents;
   /** While a service is being unregistered: the contexts that were told to move. */
   moved: Set<Context> | undefined;
   /** The context whose `leave` is being called. */
   leaving: Context | undefined;
+  lastStates: States | undefined;
 }
 
-function install(shared: Shared, options: KernelContextOptions, installed: Set<Context>): KernelContext {
-  const { controller } = shared;
-  const key = Symbol('requirements');
-  const states = new States(options.states);
-  const context = controller.install({
-    label: options.label,
-    owner: options.owner,
-    states,
-    mode: 'manual',
-    dependencies: (options.requirements ?? []).map((requirement) => dependencyOf(shared, requirement, key)),
-    actions: {
-      enter: (state) => options.enter?.(state),
-      leave(state, leaving) {
-        const outer = shared.leaving;
-        shared.leaving = leaving;
-        try {
-          return options.leave?.(state);
-        } finally {
-          shared.leaving = outer;
-        }
-      },
-      changed(changed) {
-        if (changed.presence === 'gone') installed.delete(changed);
-        shared.descents.changed(changed);
-      },
-    },
-  });
-  installed.add(context);
-  const move = (change: () => void): void => {
-    if (context.presence === 'gone') return;
-    shared.moved?.add(context);
-    if (context.presence === 'present') change();
-  };
-  const handle: KernelContext = {
-    get state() {
-      return context.state;
-    },
-    hasReached: (state) => context.hasReached(states.nameOf(states.levelOf(state))),
-    start: () => move(() => controller.change(context, states.nameOf(states.top))),
-    restart: (state) => move(() => controller.restart(context, state)),
-    recheck: () => move(() => controller.signal(key)),
-    uninstall: () => {
-      shared.moved?.add(context);
-      return controller.settle(() => controller.uninstall(context));
-    },
-    explain: () => controller.explain([context]).text,
-  };
-  shared.contextOf.set(handle, context);
-  return handle;
+/** What a bundle holds of a context that it installed. There may be very many, so it has no closures. */
+class Handle implements KernelContext {
+  readonly #shared: Shared;
+  readonly #context: Context;
+  /** What its requirements wait for. */
+  readonly #key = Symbol('requirements');
+
+  constructor(shared: Shared, options: KernelContextOptions, installed: Set<Context>) {
+    this.#shared = shared;
+    const keys = [this.#key];
+    this.#context = shared.controller.install({
+      label: options.label,
+      owner: options.owner,
+      states: statesOf(shared, options.states),
+      mode: 'manual',
+      dependencies: (options.requirements ?? []).map((each) => new Required(each, keys)),
+      actions: new Steps(shared, options, installed),
+    });
+    installed.add(this.#context);
+  }
+
+  static contextOf(handle: KernelContext): Context | undefined {
+    return #context in handle ? handle.#context : undefined;
+  }
+
+  get state(): string {
+    return this.#context.state;
+  }
+
+  hasReached(state: string): boolean {
+    const { states } = this.#context;
+    return this.#context.hasReached(states.nameOf(states.levelOf(state)));
+  }
+
+  start(): void {
+    const { states } = this.#context;
+    if (this.#beginMove()) this.#shared.controller.change(this.#context, states.nameOf(states.top));
+  }
+
+  restart(state: string): void {
+    if (this.#beginMove()) this.#shared.controller.restart(this.#context, state);
+  }
+
+  recheck(): void {
+    if (this.#beginMove()) this.#shared.controller.signal(this.#key);
+  }
+
+  uninstall(): Promise<void> {
+    const { controller, moved } = this.#shared;
+    moved?.add(this.#context);
+    return controller.settle(() => controller.uninstall(this.#context));
+  }
+
+  explain(): string {
+    return this.#shared.controller.explain([this.#context]).text;
+  }
+
+  /** False if it has been uninstalled. */
+  #beginMove(): boolean {
+    if (this.#context.presence !== 'gone') this.#shared.moved?.add(this.#context);
+    return this.#context.presence === 'present';
+  }
 }
 
-function dependencyOf({ contextOf }: Shared, requirement: ContextRequirement, key: symbol): Dependency {
-  return {
-    whenRequired: requirement.state,
-    keys: [key],
-    resolve: () => requirement.isMet(),
-    holds: () => requirement.isMet(),
-    describe: () => requirement.describe(),
-    diagnose: () => requirement.diagnose?.(),
-    candidates: () =>
-      [...(requirement.candidates?.() ?? [])].flatMap((handle) => contextOf.get(handle) ?? []),
-  };
+class Steps implements Actions {
+  readonly #shared: Shared;
+  readonly #options: KernelContextOptions;
+  readonly #installed: Set<Context>;
+
+  constructor(shared: Shared, options: KernelContextOptions, installed: Set<Context>) {
+    this.#shared = shared;
+    this.#options = options;
+    this.#installed = installed;
+  }
+
+  enter(state: string): unknown {
+    return this.#options.enter?.(state);
+  }
+
+  leave(state: string, context: Context): unknown {
+    const outer = this.#shared.leaving;
+    this.#shared.leaving = context;
+    try {
+      return this.#options.leave?.(state);
+    } finally {
+      this.#shared.leaving = outer;
+    }
+  }
+
+  changed(context: Context): void {
+    if (context.presence === 'gone') this.#installed.delete(context);
+    this.#shared.descents.changed(context);
+  }
+}
+
+class Required implements Dependency {
+  readonly whenRequired: string;
+  readonly keys: readonly Key[];
+  readonly #requirement: ContextRequirement;
+
+  constructor(requirement: ContextRequirement, keys: readonly Key[]) {
+    this.whenRequired = requirement.state;
+    this.keys = keys;
+    this.#requirement = requirement;
+  }
+
+  resolve(): boolean {
+    return this.#requirement.isMet();
+  }
+
+  holds(): boolean {
+    return this.#requirement.isMet();
+  }
+
+  describe(): string {
+    return this.#requirement.describe();
+  }
+
+  diagnose(): string | undefined {
+    return this.#requirement.diagnose?.();
+  }
+
+  candidates(): Context[] {
+    return [...(this.#requirement.candidates?.() ?? [])].flatMap((handle) => Handle.contextOf(handle) ?? []);
+  }
+}
+
+/** Most contexts of one kind have the same list. */
+function statesOf(shared: Shared, names: readonly string[]): States {
+  const last = shared.lastStates;
+  const isSame =
+    last?.names.length === names.length && last.names.every((name, level) => name === names[level]);
+  return isSame ? last : (shared.lastStates = new States(names));
 }
 
 function unregister(shared: Shared, registration: ServiceRegistration): Promise<unknown> | undefined {

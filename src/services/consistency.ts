@@ -1,8 +1,8 @@
 import type { Service, ServiceClient } from './service.js';
 
 /** A bundle needs the permission for each of a service's names, unless the service is its own. */
-export function isPermitted(client: ServiceClient, { owner, names }: Service): boolean {
-  return !client.mayGet || owner === client || names.every(client.mayGet);
+export function isPermitted(client: ServiceClient, service: Service): boolean {
+  return !client.mayGet || service.owner === client || service.names.every(client.mayGet);
 }
 
 /**

@@ -9,8 +9,8 @@ const MAX_INDEXED_KEYS = 64;
 export class ServiceIndex {
   readonly #all = new Set<Service>();
   readonly #byName = new Map<string, Service[]>();
-  /** The first of each list, where a look-up finds it with fewer reads of memory. */
-  readonly #best = new Map<string, Service>();
+  /** The first of each list. V8 compares an object's keys by address, where a Map reads the text of each that collides. */
+  readonly #best = Object.create(null) as Record<string, Service | undefined>;
   readonly #byProperty = new Map<string, TokenIndex<Service>>();
 
   add(service: Service): void {
@@ -19,7 +19,7 @@ export class ServiceIndex {
       const ranked = this.#byName.get(name);
       if (ranked) ranked.splice(positionOf(ranked, service), 0, service);
       else this.#byName.set(name, [service]);
-      this.#best.set(name, ranked?.[0] ?? service);
+      this.#best[name] = ranked?.[0] ?? service;
     }
     for (const [key, index] of this.#byProperty) index.add(propertyTokens(service.properties, key), service);
   }
@@ -30,10 +30,10 @@ export class ServiceIndex {
       const ranked = this.#byName.get(name)!;
       ranked.splice(positionOf(ranked, service), 1);
       if (ranked[0]) {
-        this.#best.set(name, ranked[0]);
+        this.#best[name] = ranked[0];
       } else {
         this.#byName.delete(name);
-        this.#best.delete(name);
+        delete this.#best[name];
       }
     }
     for (const [key, index] of this.#byProperty)
@@ -41,7 +41,7 @@ export class ServiceIndex {
   }
 
   best(name: string): Service | undefined {
-    return this.#best.get(name);
+    return this.#best[name];
   }
 
   /** Best first. The list is live: do not keep it. */

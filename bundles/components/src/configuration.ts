@@ -242,7 +242,7 @@ export class Configuration implements Provider, InstanceOwner, ReferenceOwner {
     const { name, factory, isImmediate, scope } = this.definition;
     if (this.#role.factory) return { 'component.name': name, 'component.factory': factory };
     if (isImmediate) return this.serviceProperties;
-    return { ...this.serviceProperties, 'service.scope': scope === 'prototype' ? scope : 'bundle' };
+    return { 'service.scope': scope === 'prototype' ? scope : 'bundle', ...this.serviceProperties };
   }
 
   /** Only a step can fail a context, so a delayed component goes back to take that step again. */

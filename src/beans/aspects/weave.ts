@@ -107,8 +107,8 @@ function proceed(
   const advice = chain[index];
   if (!advice) return last(call.args);
   const invocation: Invocation = {
-    ...call,
     invokeNext: () => proceed(chain, { ...call, args: invocation.args }, last, index + 1),
+    ...call,
   };
   return advice(invocation);
 }

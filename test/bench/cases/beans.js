@@ -25,7 +25,7 @@ async function time(bringUp) {
   return { value };
 }
 
-export async function keelson() {
+export async function beans() {
   const { bean, createKernel, values } = await import('keelson/kernel');
   return time(() =>
     createKernel().deploy(
@@ -34,6 +34,26 @@ export async function keelson() {
       ),
     ),
   );
+}
+
+/** Each of these has a class of its own, is a service, and tracks the services that it needs. */
+export async function components() {
+  const { startRuntime } = await import('keelson/runtime');
+  const { tempFolder } = await import('../../support/folders.js');
+  const { componentBundle, onlyBundles } = await import('../../support/some-bundles.js');
+  const properties = onlyBundles(['components']);
+  const { framework } = await startRuntime({ home: tempFolder(), properties });
+  const classes = PARTS.map(({ name, needs }) => {
+    const references = needs.map((service, index) => ({ name: `need${index}`, service }));
+    return class extends Part {
+      static component = { name, provides: name, immediate: true, references };
+      constructor(_properties, context) {
+        super(...references.map((each) => context.locateService(each.name)));
+      }
+    };
+  });
+  const bundle = await framework.context.installBundle('parts', await componentBundle('parts', classes));
+  return time(() => bundle.start());
 }
 
 export async function awilix() {
@@ -65,19 +85,19 @@ export async function cordis() {
 }
 
 export async function* rows() {
-  const work = 'Bringing up 10,000 interdependent beans';
   for (const [name, beside, rounds, atMost] of [
-    ['awilix', 'awilix', 5, 2],
+    ['awilix', 'awilix', 9, 2],
     ['cordis', 'Cordis plugins', 1, 0.05],
   ]) {
+    const works = ['beans', 'components'].map((kind) => `Bringing up 10,000 interdependent ${kind}`);
     if (!(await isInstalled(name))) {
-      yield { work, beside, skipped: 'not installed' };
+      yield* works.map((work) => ({ work, beside, skipped: 'not installed' }));
       continue;
     }
-    const [ours, theirs] = await inTurns(
+    const [theirs, ...ours] = await inTurns(
       rounds,
-      ['keelson', name].map((each) => () => probe(import.meta.url, each)),
+      [name, 'beans', 'components'].map((each) => () => probe(import.meta.url, each)),
     );
-    yield { work, beside, unit: 'ms', ours, theirs, atMost };
+    yield* works.map((work, index) => ({ work, beside, unit: 'ms', ours: ours[index], theirs, atMost }));
   }
 }

@@ -93,7 +93,7 @@ export async function* rows() {
     theirs: { value: theirs.memory },
     atMost: 1,
   };
-  const [cold, again] = await inTurns(3, [first, node]);
+  const [cold, again] = await inTurns(5, [first, node]);
   yield {
     work: 'First start of the same, from archives',
     beside,
