@@ -4,6 +4,7 @@ import { unescape } from 'node:querystring';
 import { InvalidArgumentError, type Command } from 'commander';
 import { codeOf, KeelsonError, messageOf } from '../model/errors.js';
 import { controlFile, type ControlAddress } from '../runtime/control/address.js';
+import { isAlive } from '../store/processes.js';
 import { homeOf, homeOption } from './home.js';
 
 export interface TargetOptions {
@@ -118,14 +119,6 @@ function addressOf(home: string): ControlAddress {
   // A killed runtime leaves its address behind, and the port may be another program's by now.
   if (!isAlive(address.pid)) throw notRunning(home);
   return address;
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) === 'EPERM';
-  }
 }
 
 function noAnswer(where: string, cause: unknown): KeelsonError {

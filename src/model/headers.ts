@@ -57,6 +57,14 @@ const SHORT_NAMES = new Map([
   ['exports', 'Export-Package'],
 ]);
 
+/** The headers that look like slips, each with the standard one that is missing. */
+export function misspeltHeaders(headers: Headers): [name: string, meant: string][] {
+  return Object.keys(headers).flatMap((name) => {
+    const meant = intendedHeader(name);
+    return meant === undefined || Object.hasOwn(headers, meant) ? [] : [[name, meant]];
+  });
+}
+
 /** Headers of one's own are fine. Only a near miss of a standard one is taken for a slip. */
 export function intendedHeader(name: string): string | undefined {
   if (KNOWN_HEADERS.includes(name)) return undefined;

@@ -4,9 +4,9 @@ import { readdir } from 'node:fs/promises';
 import { hostname, tmpdir } from 'node:os';
 import path from 'node:path';
 import { STORE_FOLDER } from '../archive/entries.js';
-import { codeOf } from '../model/errors.js';
 import { removeQuietly } from './durable.js';
 import type { Home } from './home.js';
+import { isAlive } from './processes.js';
 
 // A process that ends without closing its store leaves the folder behind. An `exit` listener would miss
 // signals, and an embedded framework adds no listener to its host, so the next process tidies up instead.
@@ -48,12 +48,4 @@ function pidScope(): string {
     namespace = process.platform;
   }
   return createHash('sha256').update(`${hostname()} ${namespace}`).digest('hex').slice(0, 8);
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) !== 'ESRCH';
-  }
 }

@@ -13,7 +13,7 @@ import {
 } from '../model/capabilities.js';
 import type { Requirement } from '../model/capabilities.js';
 import { splitList } from '../model/clauses.js';
-import type { Headers } from '../model/headers.js';
+import { misspeltHeaders, type Headers } from '../model/headers.js';
 import { describeSigner, type Signature } from '../model/security.js';
 import { readPackage } from './project.js';
 
@@ -115,6 +115,7 @@ export function formatReport(report: BundleReport): string {
       .filter(({ namespace }) => ![BUNDLE_NAMESPACE, HOST_NAMESPACE].includes(namespace))
       .map((each) => `${each.namespace} ${need(each)}`),
     Embeds: report.embedded.map(({ name, version }) => `${name} ${version}`),
+    'Ignored headers': misspeltHeaders(headers).map(([name, meant]) => `${name}. Did you mean ${meant}?`),
   };
   const sections = Object.entries(offers).flatMap(([title, lines]) => {
     if (lines.length > 0) return [title, ...lines.map((line) => `  ${line}`)];

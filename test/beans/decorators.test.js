@@ -275,6 +275,8 @@ test('in the metadata repository the narrowest scope wins', async (t) => {
     'xml',
   ]);
   t.deepEqual([a.getValue('region'), c.getValue('region')], ['all', 'shop']);
+  application.removeValue('region');
+  t.is(c.getValue('region'), 'all');
   t.is(c.member(new MethodSignature('open')).getValue('cost'), 1);
   t.is(c.member(new DeclaredMethodSignature(Shop, 'open')).getValue('cost'), undefined);
   kernel.metadata.scope(kernel.getContext('a').scope).addAnnotation('@t.Cached(ttl="instance")');

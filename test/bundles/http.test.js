@@ -72,6 +72,20 @@ test('ranking decides at one path, and a changed property moves a handler', asyn
   t.regex(await textAt('/b'), /^best/);
 });
 
+test('a handler that is hidden by one of equal ranking is warned of', async (t) => {
+  const { handle, filter, upgrade, textAt, log } = await site(t);
+  const warned = () =>
+    log.getLog({ level: 'warn' }).map(({ message }) => /at (\S+) gets no/.exec(message)[1]);
+  handle(['/a/b', '/a/b/'], says('first'));
+  handle('/a/b', says('fallback'), -1);
+  upgrade('/a/b', () => t.fail());
+  for (let count = 0; count < 2; count++) filter('/a/b', (request, response, next) => next());
+  t.deepEqual(warned(), []);
+  handle('/a/b/*', says('second'));
+  t.deepEqual(warned(), ['/a/b']);
+  t.regex(await textAt('/a/b'), /^first/);
+});
+
 test('a handler that fails costs only its request, and shows nothing', async (t) => {
   const { handle, request, log } = await site(t);
   handle('/throws', (_, response) => {

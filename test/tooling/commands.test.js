@@ -63,6 +63,12 @@ test('inspect lists every kind of need', async (t) => {
   );
 });
 
+test('inspect points out a misspelt header', async (t) => {
+  const manifest = 'Bundle-SymbolicName: a\nImport-Packages: b\nAcme-Colour: blue\n';
+  const { stdout } = await keelson(tempFolder({ 'META-INF/MANIFEST.MF': manifest }), 'inspect', '.');
+  t.true(stdout.endsWith('Ignored headers\n  Import-Packages. Did you mean Import-Package?\n'), stdout);
+});
+
 test('dev replaces at each save, and keeps the last good revision', async (t) => {
   const folder = project(ACTIVATOR, { 'src/activator.ts': 'let = =;' });
   const save = (text) => writeFiles(folder, { 'src/activator.ts': text });

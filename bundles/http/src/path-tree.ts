@@ -41,9 +41,11 @@ export class PathTree<Entry extends { readonly segments: readonly string[] }> {
     return this.#root.isEmpty;
   }
 
-  add(entry: Entry): void {
+  /** Gives all entries at its path, the best first. */
+  add(entry: Entry): readonly Entry[] {
     const branch = this.#grow(entry.segments).at(-1)!;
     branch.setEntries([...branch.entries, entry].sort(this.#compare));
+    return branch.entries;
   }
 
   delete(entry: Entry): void {

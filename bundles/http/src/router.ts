@@ -37,12 +37,24 @@ export class Router implements ChangeParticipant, StopParticipant {
 
   /** Returns its undo. */
   add(route: AnyRoute): () => void {
-    this.#routes.add(route);
+    const rivals = this.#routes.add(route);
+    if (route.kind !== 'filter') this.#warnOfTie(route, rivals);
     return () => {
       this.#routes.delete(route);
       for (const hold of this.#holds) hold.vacate(route);
       this.#traffic.interrupt(route);
     };
+  }
+
+  /** A lower ranking is a choice. An equal one is most likely two plugins that picked the same path. */
+  #warnOfTie(added: AnyRoute, rivals: readonly AnyRoute[]): void {
+    const best = rivals[0]!;
+    const hidden = added === best ? rivals[1] : added;
+    if (!hidden || hidden.ranking !== best.ranking || hidden.order === best.order) return;
+    const message =
+      `The handler at /${hidden.segments.join('/')} gets no requests while ${best.bundle.toString()} serves that ` +
+      'path. Choose another http.path, or give one of them a higher service.ranking.';
+    this.#log.log('warn', message, undefined, hidden.bundle);
   }
 
   async prepare(bundles: readonly Bundle[]): Promise<() => void> {

@@ -49,9 +49,10 @@ export class RouteTable<Entry extends Place> {
     filter: new PathTree<Entry>(comparePlaces, { ignoresCase: true }),
   };
 
-  add(entry: Entry): void {
+  /** Gives all entries of its kind at its path, the best first. */
+  add(entry: Entry): readonly Entry[] {
     this.entries.add(entry);
-    this.#trees[entry.kind].add(entry);
+    return this.#trees[entry.kind].add(entry);
   }
 
   delete(entry: Entry): void {

@@ -2,7 +2,7 @@ import type { Core } from '../../framework/core.js';
 import { Prepared } from '../../framework/installation.js';
 import { displayLocation } from '../../framework/bundle-table.js';
 import { KeelsonError } from '../../model/errors.js';
-import { intendedHeader, type Headers } from '../../model/headers.js';
+import { misspeltHeaders, type Headers } from '../../model/headers.js';
 import type { Deployer, DeploymentUnit } from '../contract.js';
 import { ARRIVAL, BUNDLE_SOURCE, EXPECTED_DIGEST, UNCHANGED } from './attachments.js';
 
@@ -61,9 +61,7 @@ async function prepare(
 
 /** A manifest may have any header, so a misspelt one is no error. It would do nothing, with no sign of why. */
 function warnOfSlips(core: Core, location: string, headers: Headers): void {
-  for (const name of Object.keys(headers)) {
-    const meant = intendedHeader(name);
-    if (meant === undefined || Object.hasOwn(headers, meant)) continue;
+  for (const [name, meant] of misspeltHeaders(headers)) {
     const message = `${displayLocation(location)} has the header ${name}, which Keelson ignores. Did you mean ${meant}?`;
     const error = new KeelsonError('MANIFEST_INVALID', message);
     core.events.framework({ type: 'WARNING', bundle: core.table.get(0)!.bundle, error });
