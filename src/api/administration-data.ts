@@ -94,6 +94,8 @@ export interface RuntimeStatus {
   readonly url: string | undefined;
   readonly startedAt: number;
   readonly startLevel: number;
+  /** Whether it started only the standard bundles. */
+  readonly safe: boolean;
   readonly bundles: Readonly<Record<BundleCondition | 'total', number>>;
   readonly services: number;
   readonly memory: MemorySample;

@@ -61,6 +61,11 @@ export interface InstallResult {
 export interface ReplaceResult {
   readonly bundle: BundleSummary;
   readonly restarted: readonly BundleSummary[];
+  /** The names and versions of the members that a deployment package gains and loses. */
+  readonly added: readonly string[];
+  readonly removed: readonly string[];
+  /** What went wrong without failing the change, such as an old revision's stop. */
+  readonly warnings: readonly string[];
 }
 
 export interface UploadOptions {
@@ -83,6 +88,8 @@ export interface UploadResult {
     readonly replaces?: BundleSummary | undefined;
   })[];
   readonly restarted: readonly BundleSummary[];
+  /** The names and versions of the members that deployment packages lose. */
+  readonly removed: readonly string[];
 }
 
 export interface LogQuery {

@@ -15,7 +15,7 @@ import { MetadataRepository } from './metadata/repository.js';
 import { pathOf, qualify, type ScopeKey } from './metadata/scopes.js';
 import { suggest } from './metadata/source.js';
 import type { BeanState, Class, ClassLoader, NamedBean } from './metadata/types.js';
-import { Bean, type Container, type Environment, levelOf } from './wiring/bean.js';
+import { Bean, type Container, type Environment, levelOf, type Supervisor } from './wiring/bean.js';
 import { handOut } from './wiring/factory.js';
 import { installAll, preload } from './wiring/install.js';
 import { scopedNameKey } from './wiring/keys.js';
@@ -100,6 +100,7 @@ export class Kernel {
       publishers: new WeakMap(),
       publishing: new SetMap(),
       mirrors: options.controller ? undefined : new ServiceMirrors(controller),
+      supervisor: undefined,
     };
     installAll(builtInBeans(this), [], { ...this.#environment({}), owner: undefined }, this.#builtIns);
   }
@@ -114,7 +115,7 @@ export class Kernel {
     const beans = expandDeployment(metadata);
     const environment = this.#environment(options);
     const loading = preload(beans, environment);
-    if (loading) await loading;
+    if (loading) await (this.#container.supervisor?.wait(loading, "Loading the beans' classes") ?? loading);
     if (this.#stopped)
       throw new KeelsonError('KERNEL_STOPPED', 'The kernel has been shut down. Create another.');
     const names = beans.map(({ name }) => name);
@@ -132,7 +133,8 @@ export class Kernel {
     }
     for (const context of deployment.contexts) {
       const isDue = Bean.of(context)?.metadata.mode === 'asynchronous' && context.presence === 'present';
-      if (isDue) controller.change(context, 'Installed');
+      // Its own `settle` keeps a step that is deploying it from waiting for it.
+      if (isDue) void controller.settle(() => controller.change(context, 'Installed'));
     }
     return deployment;
   }
@@ -174,6 +176,11 @@ export class Kernel {
     this.#stopped = true;
     await this.controller.uninstallAll([...this.#builtIns, ...this.#contexts()]);
     for (const deployment of this.#deployments) deployment.close();
+  }
+
+  /** @internal */
+  supervise(supervisor: Supervisor | undefined): void {
+    this.#container.supervisor = supervisor;
   }
 
   #contexts(): Context[] {

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { ReplaceResult } from '../api/administration.js';
 import { addInstallCommand, stateLine } from './install-command.js';
 import { add, label } from './operation.js';
 import { table } from './output.js';
@@ -43,12 +44,7 @@ export function addBundleCommands(program: Command): void {
         dryRun: options.dryRun,
       });
     },
-    describe({ bundle, restarted }, { dryRun }) {
-      const names = restarted.map(label).join(', ') || 'nothing';
-      return dryRun
-        ? `The update would restart ${names}.`
-        : `${stateLine(bundle)} The update restarted ${names}.`;
-    },
+    describe: (result, { dryRun }) => describeUpdate(result, dryRun === true),
   }).option('--dry-run', 'only say what would restart');
   for (const name of Object.keys(STATE_CHANGES) as (keyof typeof STATE_CHANGES)[]) {
     add(program, {
@@ -83,4 +79,17 @@ export function addBundleCommands(program: Command): void {
     call: (runtime) => runtime.leaks(),
     describe: (leaks) => leaks.map(({ text }) => text).join('\n') || 'No old revision is in memory.',
   });
+}
+
+function describeUpdate(
+  { bundle, restarted, added, removed, warnings }: ReplaceResult,
+  isDry: boolean,
+): string {
+  const did = (verb: string): string => (isDry ? `would ${verb}` : `${verb}ed`);
+  const lines = [
+    `${isDry ? '' : `${stateLine(bundle)} `}The update ${did('restart')} ${restarted.map(label).join(', ') || 'nothing'}.`,
+  ];
+  if (added.length > 0) lines.push(`It ${did('install')} ${added.join(', ')}.`);
+  if (removed.length > 0) lines.push(`It ${did('uninstall')} ${removed.join(', ')}.`);
+  return [...lines, ...warnings.map((warning) => `Warning: ${warning}`)].join('\n');
 }

@@ -153,6 +153,9 @@ function describeStatus(status: RuntimeStatus): string {
     `Keelson ${version} is running ${url ? `at ${url}` : 'with no HTTP service'}, from ${home}.`,
     `Process ${pid}, since ${new Date(startedAt).toISOString()}, with ${megabytes(memory.heapUsed)} of heap and ${megabytes(memory.rss)} in all.`,
     `${total} bundles: ${counts.join(', ')}. ${services} services.`,
+    ...(status.safe
+      ? ['This is safe mode: only the standard bundles were started, and the deploy folder is not read.']
+      : []),
   ].join('\n');
   const details = problems.map(({ title, message, remedy, affected }) => {
     const others =

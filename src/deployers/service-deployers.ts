@@ -1,3 +1,5 @@
+import type { Supervisor } from '../framework/supervisor.js';
+import { isThenable } from '../kernel/steps.js';
 import type { BundleContext, ServiceReference } from '../model/contract.js';
 import { defineService } from '../model/service-key.js';
 import { ServiceTracker } from '../services/service-tracker.js';
@@ -8,12 +10,16 @@ export const DEPLOYER_KEY = defineService<Deployer>('org.jboss.deployers.spi.Dep
 
 const METHODS = new Set<string | symbol>(['deploy', 'undeploy', 'purge']);
 
-/** Keeps the deployers that bundles register in the chain. Each of their calls has `timeLimit` ms; 0 is none. */
-export function trackDeployers(context: BundleContext, deployments: Deployments, timeLimit: number): void {
+/** Keeps the deployers that bundles register in the chain. Each of their calls has a time limit. */
+export function trackDeployers(
+  context: BundleContext,
+  deployments: Deployments,
+  supervisor: Supervisor,
+): void {
   const addingService = (reference: ServiceReference<Deployer>): Deployer | undefined => {
     const service = context.getService(reference);
     try {
-      const deployer = limited(service!, timeLimit);
+      const deployer = limited(service!, supervisor);
       void deployments.addDeployer(deployer);
       return deployer;
     } catch (error) {
@@ -35,25 +41,15 @@ export function trackDeployers(context: BundleContext, deployments: Deployments,
   new ServiceTracker(context, DEPLOYER_KEY, { addingService, removedService }).open();
 }
 
-function limited(deployer: Deployer, milliseconds: number): Deployer {
+function limited(deployer: Deployer, supervisor: Supervisor): Deployer {
   return new Proxy({} as Deployer, {
     get(_, key) {
       const value: unknown = Reflect.get(Object(deployer) as object, key);
       if (!METHODS.has(key) || typeof value !== 'function') return value;
-      return (...parameters: unknown[]) => within(milliseconds, Reflect.apply(value, deployer, parameters));
+      return (...parameters: unknown[]) => {
+        const result: unknown = Reflect.apply(value, deployer, parameters);
+        return isThenable(result) ? supervisor.wait(result, 'it') : result;
+      };
     },
   });
-}
-
-async function within(milliseconds: number, work: unknown): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  const expired = new Promise((_resolve, reject) => {
-    if (milliseconds === 0) return;
-    timer = setTimeout(() => reject(new Error(`it did not finish within ${milliseconds} ms.`)), milliseconds);
-  });
-  try {
-    await Promise.race([work, expired]);
-  } finally {
-    clearTimeout(timer);
-  }
 }

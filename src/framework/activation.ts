@@ -4,6 +4,9 @@ import type { Core } from './core.js';
 import { unresolvedError } from './explain.js';
 import { drainBundle } from './participants.js';
 import type { BundleRecord, Session } from './records.js';
+import { awaitingModules, IF_SLOW } from './supervisor.js';
+
+const TRACK_SERVICES = ' No other bundle starts meanwhile, so track services rather than wait for them.';
 
 /** Brings a bundle to ACTIVE or, with `allowLazy` and a lazy policy, to where it waits for its first use. */
 export async function activate(core: Core, record: BundleRecord, allowLazy: boolean): Promise<void> {
@@ -119,7 +122,7 @@ async function deployContent(
       `The content of ${record.label} did not ${verb} within ${milliseconds} ms.\n` +
         core.controller.explain(core.controller.contexts(record.bundle)).text,
     );
-  await core.queue.callOut(work, { milliseconds, error });
+  await core.queue.callOut(work, { milliseconds, error, isExcused: () => core.supervisor.isTiming });
 }
 
 async function callActivator(
@@ -132,24 +135,24 @@ async function callActivator(
   if (header === undefined) return;
   const milliseconds = core.configuration.activatorTimeout;
   const subject = `${record.label} failed to ${method}: its Bundle-Activator ${header}`;
+  const isLoaded = (): boolean => method === 'stop' || record.session?.activator !== undefined;
   const guarded = async (): Promise<void> => {
     try {
       await call(header);
     } catch (cause) {
-      const isLoaded = method === 'stop' || record.session?.activator !== undefined;
-      const damage = isLoaded ? undefined : core.store.findDamage(record.revision.stored!);
+      const damage = isLoaded() ? undefined : core.store.findDamage(record.revision.stored!);
       const advice = damage ? `\nIts stored copy is damaged (${damage}). Update it from its archive.` : '';
-      const message = `${subject} ${isLoaded ? 'threw' : 'cannot be loaded'}: ${messageOf(cause)}${advice}`;
+      const message = `${subject} ${isLoaded() ? 'threw' : 'cannot be loaded'}: ${messageOf(cause)}${advice}`;
       throw new KeelsonError('ACTIVATOR_FAILED', message, { cause });
     }
   };
   await core.queue.callOut(guarded, {
     milliseconds,
-    error: () =>
-      new KeelsonError(
-        'ACTIVATOR_TIMEOUT',
-        `${subject} did not finish within ${milliseconds} ms. No other bundle starts meanwhile, so track ` +
-          'services rather than wait for them. If it is just slow, raise keelson.activator.timeout.',
-      ),
+    error() {
+      const problem = isLoaded()
+        ? `did not finish within ${milliseconds} ms.${method === 'start' ? TRACK_SERVICES : ''}`
+        : `did not load within ${milliseconds} ms.${awaitingModules(core.loaders)}`;
+      return new KeelsonError('ACTIVATOR_TIMEOUT', `${subject} ${problem} ${IF_SLOW}`);
+    },
   });
 }

@@ -16,12 +16,18 @@ export interface Clues {
   readonly isRejection: boolean;
 }
 
+export interface Verdict {
+  readonly culprit: Ledger;
+  /** Another bundle's code that had called it, and did not catch the error. */
+  readonly caller: Ledger | undefined;
+}
+
 /** Whose failure an uncaught error is: a revision's, the host's, or `unknown` if nothing points to anyone. */
 export function blame(
   thrown: unknown,
   { origin, trace, isRejection }: Clues,
   ledgers: readonly Ledger[],
-): Ledger | 'host' | 'unknown' {
+): Verdict | 'host' | 'unknown' {
   const frames = framesOf(thrown);
   const origins = origin ? [origin] : [];
   // After a refresh or a rollback, the same files have been loaded more than once. The newest is the likeliest.
@@ -46,7 +52,13 @@ export function blame(
     ledger.owner.isLibrary ||
     ledger === refuser ||
     (thrown instanceof KeelsonError && ledger.owner.isStandard);
-  return suspects.find((ledger) => !actsForOthers(ledger)) ?? suspects[0] ?? (namesCode ? 'host' : 'unknown');
+  const culprit = suspects.find((ledger) => !actsForOthers(ledger)) ?? suspects[0];
+  if (!culprit) return namesCode ? 'host' : 'unknown';
+  // A service that refuses its caller and a listener that fails its emitter look alike, so both are named.
+  const caller = suspects
+    .slice(suspects.indexOf(culprit))
+    .find(({ owner }) => owner.bundle !== culprit.owner.bundle && !owner.isLibrary && !owner.isStandard);
+  return { culprit, caller };
 }
 
 /** The innermost first, and without Node's own. */

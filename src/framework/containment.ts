@@ -60,9 +60,9 @@ function take(cause: unknown, origin: Ledger | undefined, kind: Kind, promise?: 
     [...cores].flatMap((core) => core.loaders.ledgers.map((ledger) => [ledger, core] as const)),
   );
   const trace = [...contained].flatMap(({ tracer }) => tracer.traceOf(promise));
-  const culprit = blame(cause, { origin, trace, isRejection: promise !== undefined }, [...coreOf.keys()]);
-  if (culprit === 'host') return false;
-  if (culprit === 'unknown') {
+  const verdict = blame(cause, { origin, trace, isRejection: promise !== undefined }, [...coreOf.keys()]);
+  if (verdict === 'host') return false;
+  if (verdict === 'unknown') {
     const message = `There was ${kind} that shows no trace of whose code it came from: ${describe(cause)}`;
     const error = new KeelsonError('UNCAUGHT_ERROR', message, { cause });
     for (const { core, tracer } of contained) {
@@ -71,13 +71,15 @@ function take(cause: unknown, origin: Ledger | undefined, kind: Kind, promise?: 
     }
     return true;
   }
+  const { culprit, caller } = verdict;
   const core = coreOf.get(culprit);
   if (!core) return false;
   const { bundle, label } = culprit.owner;
   const subject = culprit.isUnloaded ? `An unloaded revision, ${label},` : label;
-  const message = `${subject} had ${kind}: ${describe(cause)}`;
+  const problem = `${describe(cause)}${caller ? `\nIt was called by ${caller.owner.label}, which did not catch that.` : ''}`;
+  const message = `${subject} had ${kind}: ${problem}`;
   core.events.error(bundle, new KeelsonError('UNCAUGHT_ERROR', message, { cause }));
-  count(core, culprit, describe(cause));
+  count(core, culprit, problem);
   return true;
 }
 

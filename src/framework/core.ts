@@ -11,6 +11,7 @@ import type { Loaders } from './loaders.js';
 import type { OperationQueue } from './operation-queue.js';
 import type { BundleRecord, Revision, Session, Settings } from './records.js';
 import type { Guard } from './security/guard.js';
+import type { Supervisor } from './supervisor.js';
 import type { Wirings } from './wirings.js';
 
 /** One framework's parts. The operations in this folder are functions over it. */
@@ -24,6 +25,7 @@ export interface Core {
   readonly wirings: Wirings;
   readonly loaders: Loaders;
   readonly queue: OperationQueue;
+  readonly supervisor: Supervisor;
   /** Present under a policy. */
   guard?: Guard;
   trust?: TrustStore;

@@ -42,6 +42,8 @@ export class Ledger {
   isUnloaded = false;
   /** How many module bodies, or callbacks of timers that such bodies made, are running. */
   moduleDepth = 0;
+  /** The files that are in a top-level await. */
+  readonly awaiting: string[] = [];
   readonly #terms = new Map<Leftover, Term>();
   #sweepAt = FIRST_SWEEP;
   #hasWarnedLate = false;
@@ -94,6 +96,8 @@ export class Ledger {
     if (this.owner.keepsLeftovers) return;
     const due = [...this.#terms].filter(([leftover, term]) => terms.includes(term) && leftover.isOpen);
     if (due.length === 0) return;
+    // What stays open needs the reader most, so it comes before the list is cut.
+    due.sort(([left], [right]) => Number(!right.release) - Number(!left.release));
     const lines = due.map(([leftover]) => this.#end(leftover));
     this.#warn(`${occasion} and left these behind`, lines);
   }

@@ -18,6 +18,7 @@ import { BundleSession } from './session.js';
 import { moveToStartLevel } from './start-levels.js';
 import { activateOnUse } from './start-stop.js';
 import { describeHost } from './system-bundle.js';
+import { Supervisor } from './supervisor.js';
 import { Wirings } from './wirings.js';
 
 /** Assembles a framework and restores its bundles. None is started until `launch`. */
@@ -68,6 +69,14 @@ function assemble(configuration: Configuration, store: Store, given: Controller 
         events.error(core.table.get(0)!.bundle, new KeelsonError('LISTENER_FAILED', message, { cause }));
       },
     });
+  const queue = new OperationQueue();
+  const loaders = new Loaders(wirings, {
+    hostFolders: configuration.hostFolders,
+    systemRoot: () => emptyFolderIn(store),
+    caching: configuration.storage !== undefined,
+    warn: ({ record }, error) => events.framework({ type: 'WARNING', bundle: record.bundle, error }),
+    onUse: (revision, packageName) => activateOnUse(core, revision, packageName),
+  });
   let stopping: Promise<void> | undefined;
   const core: Core = {
     configuration,
@@ -77,14 +86,9 @@ function assemble(configuration: Configuration, store: Store, given: Controller 
     wirings,
     registry: new ServiceRegistry(controller),
     table: new BundleTable(),
-    queue: new OperationQueue(),
-    loaders: new Loaders(wirings, {
-      hostFolders: configuration.hostFolders,
-      systemRoot: () => emptyFolderIn(store),
-      caching: configuration.storage !== undefined,
-      warn: ({ record }, error) => events.framework({ type: 'WARNING', bundle: record.bundle, error }),
-      onUse: (revision, packageName) => activateOnUse(core, revision, packageName),
-    }),
+    queue,
+    loaders,
+    supervisor: new Supervisor(queue, loaders, configuration.activatorTimeout),
     startLevel: 0,
     ...store.settings,
     phase: 'running',

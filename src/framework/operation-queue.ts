@@ -20,6 +20,8 @@ export interface TimeLimit {
   /** 0 for none. */
   readonly milliseconds: number;
   error(): Error;
+  /** Asked when the time is up. True gives it as long again. */
+  isExcused?(): boolean;
 }
 
 /**
@@ -56,6 +58,12 @@ export class OperationQueue {
     return this.isNested ? this.#current.run(this.#root, work) : work();
   }
 
+  /** The returned function tells whether the calling code has an operation under way inside the present one. */
+  watchNested(): () => boolean {
+    const lane = this.#lane();
+    return () => lane !== this.#root && lane.pending > 0;
+  }
+
   /** Waits until no operation is left. Not for nested callers. */
   idle(): Promise<void> {
     return this.#root.drain();
@@ -69,8 +77,9 @@ export class OperationQueue {
       if (limit.milliseconds === 0) return;
       timer = setTimeout(() => {
         // While it waits for another operation, the stuck activator is that one's, which has its own limit.
-        if (lane.pending === 0) reject(limit.error());
-        else void lane.drain().then(() => timer?.refresh());
+        if (lane.pending > 0) void lane.drain().then(() => timer?.refresh());
+        else if (limit.isExcused?.()) timer?.refresh();
+        else reject(limit.error());
       }, limit.milliseconds);
     });
     try {

@@ -118,7 +118,8 @@ export class BundleSession implements Session {
   async #disposeInTime(dispose: () => unknown): Promise<void> {
     const milliseconds = this.#core.configuration.activatorTimeout;
     const error = (): Error => new Error(`it did not finish within ${milliseconds} ms.`);
-    await this.#dispose(() => this.#core.queue.callOut(dispose, { milliseconds, error }));
+    const isExcused = (): boolean => this.#core.supervisor.isTiming;
+    await this.#dispose(() => this.#core.queue.callOut(dispose, { milliseconds, error, isExcused }));
   }
 
   async #dispose(dispose: () => unknown): Promise<void> {

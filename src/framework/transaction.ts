@@ -1,5 +1,5 @@
 import type { Bundle } from '../model/contract.js';
-import { describeBundle } from '../model/description.js';
+import { describeBundle, nameAndVersion } from '../model/description.js';
 import { KeelsonError, messageOf, quote } from '../model/errors.js';
 import { activate, activateOrReport } from './activation.js';
 import { planChange, startOrder, type Plan, type Tolerance } from './change-plan.js';
@@ -48,6 +48,10 @@ export interface ChangeResult {
   readonly installed: readonly Bundle[];
   /** The running bundles that were, or would be, stopped and started again. */
   readonly restarted: readonly Bundle[];
+  /** The names and versions of the bundles that were, or would be, installed. A package's members count. */
+  readonly added: readonly string[];
+  /** The same for those that are uninstalled. */
+  readonly removed: readonly string[];
 }
 
 export async function applyChange(
@@ -81,6 +85,8 @@ export async function applyChange(
       restarted: [...running.keys()]
         .filter((record) => !staged.uninstalls.has(record))
         .map(({ bundle }) => bundle),
+      added: staged.installs.map(({ revision }) => nameAndVersion(revision.description)),
+      removed: [...staged.uninstalls].map(({ revision }) => nameAndVersion(revision.description)),
     };
   } finally {
     await discardStaged(core, staged);
@@ -198,7 +204,10 @@ class Transaction {
       record.held = true;
     }
     for (const [record, revision] of replacements) {
-      record.settings = succeededSettings(record);
+      const settings = succeededSettings(record);
+      // After a rollback from a damaged revision, there is none to return to.
+      record.settings =
+        settings.previous === revision.stored ? { ...settings, previous: undefined } : settings;
       this.#setRevision(record, revision);
     }
     for (const record of installs) {

@@ -20,17 +20,25 @@ export class RevisionWatcher extends Ledger implements Watcher {
     return this.#standInAt(name, this.#placeOf(file));
   }
 
-  evaluate<T>(body: () => T): T {
-    const leave = (): number => this.moduleDepth--;
+  evaluate<T>(body: () => T, file: string): T {
     let result: T | undefined;
     this.moduleDepth++;
     try {
       return (result = this.owner.follow(body));
     } finally {
-      // A module with a top-level await is still being evaluated.
-      if (result instanceof Promise) result.then(leave, leave);
-      else leave();
+      if (result instanceof Promise) this.#followAwait(result, this.#placeOf(file));
+      else this.moduleDepth--;
     }
+  }
+
+  /** A module with a top-level await is still being evaluated. */
+  #followAwait(evaluation: Promise<unknown>, place: string): void {
+    const leave = (): void => {
+      this.moduleDepth--;
+      this.awaiting.splice(this.awaiting.indexOf(place), 1);
+    };
+    this.awaiting.push(place);
+    evaluation.then(leave, leave);
   }
 
   #standInAt(name: string, place: string): unknown {

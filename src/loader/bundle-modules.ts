@@ -193,8 +193,9 @@ export class BundleModules implements ModuleHome {
       const dynamicImport = this.#dynamicImport({ folder, name: filename });
       const body = code(new Hooks(dynamicImport), dynamicImport, this.#standIns.watcher);
       const require = this.#commonJs.createRequire(module);
-      this.#standIns.watcher.evaluate(() =>
-        body.call(module.exports, module.exports, require, module, filename, folder),
+      this.#standIns.watcher.evaluate(
+        () => body.call(module.exports, module.exports, require, module, filename, folder),
+        filename,
       );
     }
   }

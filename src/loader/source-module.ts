@@ -185,8 +185,8 @@ export class SourceModule extends ModuleRecord {
     this.#preparation = undefined;
     services.release(source);
     const { watcher } = services;
-    if (stepped) return watcher.evaluate(() => this.#step(stepped));
-    this.results = watcher.evaluate(() => plain!(hooks, hooks?.dynamicImport, watcher, imports));
+    if (stepped) return watcher.evaluate(() => this.#step(stepped), this.url);
+    this.results = watcher.evaluate(() => plain!(hooks, hooks?.dynamicImport, watcher, imports), this.url);
     this.hasReaders = false;
     return undefined;
   }

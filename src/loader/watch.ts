@@ -3,7 +3,7 @@ export interface Watcher {
   /** What `file` gets in place of a global (`setTimeout`) or a built-in module (`node:net`). */
   standIn(name: string, file: string): unknown;
   /** Runs a module's body. */
-  evaluate<T>(body: () => T): T;
+  evaluate<T>(body: () => T, file: string): T;
 }
 
 const LISTENS = String.raw`(?:on|once|off|(?:add|remove|prepend|prependOnce)Listener)\b`;

@@ -15,7 +15,7 @@ export function assembleDeployers(
   beanless: Set<string>,
   options: DeployerOptions,
 ): BatchDeployer {
-  const { limits, activatorTimeout } = core.configuration;
+  const { limits } = core.configuration;
   const batches = new BatchDeployer(core, options);
   const { deployments } = batches;
   const deployers = [
@@ -28,6 +28,6 @@ export function assembleDeployers(
   ];
   for (const deployer of deployers) void deployments.addDeployer(deployer);
   core.contentDeployer = contentDeployer(core, deployments);
-  trackDeployers(core.table.get(0)!.session!.context, deployments, activatorTimeout);
+  trackDeployers(core.table.get(0)!.session!.context, deployments, core.supervisor);
   return batches;
 }

@@ -61,13 +61,14 @@ export class Host {
 
   /** `sources` are absolute paths or URLs to deploy beside the deploy folder's files. */
   async start(sources: readonly string[]): Promise<void> {
-    const { home, core, framework } = this.#parts;
+    const { home, core, framework, kernel } = this.#parts;
     const { context } = framework;
     const { safe, excluded } = this.#settings;
     const standard = standardBundles(excluded);
     context.own(contain(core));
     registerDeploymentAdmin(context, core);
-    registerKernelContexts(context, core.controller);
+    registerKernelContexts(context, core);
+    kernel.supervise(core.supervisor);
     registerMicrocontainerService({ ...this.#parts, deployer: this.#deployer });
     const administration = createAdministration({ ...this.#parts, deployer: this.#deployer });
     const gateway = createGateway({ ...this.#parts, deployer: this.#deployer }, administration);
@@ -98,6 +99,7 @@ export class Host {
     await this.#files.record();
     await core.queue.run(() => stopBundles(core));
     await this.#deployer.close();
+    this.#parts.kernel.supervise(undefined);
     await closing;
   }
 

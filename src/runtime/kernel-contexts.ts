@@ -4,6 +4,8 @@ import {
   type KernelContext,
   type KernelContextOptions,
 } from '../api/contexts.js';
+import type { Core } from '../framework/core.js';
+import type { Supervisor } from '../framework/supervisor.js';
 import type { Actions, Context, Dependency, Key } from '../kernel/context.js';
 import type { Controller } from '../kernel/controller.js';
 import { States } from '../kernel/states.js';
@@ -12,9 +14,10 @@ import { Reference } from '../services/service.js';
 import { Descents, isFalling } from './descents.js';
 
 /** Offers bundles the `KernelContexts` service. */
-export function registerKernelContexts(systemContext: BundleContext, controller: Controller): void {
+export function registerKernelContexts(systemContext: BundleContext, { controller, supervisor }: Core): void {
   const shared: Shared = {
     controller,
+    supervisor,
     descents: new Descents(),
     moved: undefined,
     leaving: undefined,
@@ -44,6 +47,7 @@ export function registerKernelContexts(systemContext: BundleContext, controller:
 
 interface Shared {
   readonly controller: Controller;
+  readonly supervisor: Supervisor;
   readonly descents: Descents;
   /** While a service is being unregistered: the contexts that were told to move. */
   moved: Set<Context> | undefined;
@@ -128,14 +132,14 @@ class Steps implements Actions {
   }
 
   enter(state: string): unknown {
-    return this.#options.enter?.(state);
+    return this.#shared.supervisor.follow(() => this.#options.enter?.(state));
   }
 
   leave(state: string, context: Context): unknown {
     const outer = this.#shared.leaving;
     this.#shared.leaving = context;
     try {
-      return this.#options.leave?.(state);
+      return this.#shared.supervisor.follow(() => this.#options.leave?.(state));
     } finally {
       this.#shared.leaving = outer;
     }

@@ -105,7 +105,16 @@ test('a route is held that leaves only because it uses a service of the changing
   t.is(await answer, '200 stock');
 });
 
-test('draining and holding have time limits', async (t) => {
+test('a request that outlasts the drain limit may still be answered', async (t) => {
+  const code = `serve('/shop', (_, response) => hooks.arrived.resolve(response));`;
+  const { shop, hooks, send } = await site(t, code, { 'keelson.http.drain.timeout': '10' });
+  const slow = await send('/shop');
+  await shop.replace(await revision(''));
+  (await hooks.arrived).end('late');
+  t.is(await slow.answer, '200 late');
+});
+
+test('draining and holding have time limits, and no request is left hanging', async (t) => {
   const limits = { 'keelson.http.drain.timeout': '10', 'keelson.http.hold.timeout': '10' };
   const { shop, hooks, send, log } = await site(
     t,
@@ -118,8 +127,7 @@ test('draining and holding have time limits', async (t) => {
   t.is(await (await send('/shop')).answer, '503 Service Unavailable');
   hooks.proceed.resolve();
   await replaced;
-  (await hooks.arrived).end('late');
-  t.is(await slow.answer, '200 late');
+  t.is(await slow.answer, '503 Service Unavailable');
   t.regex(log.getLog({ level: 'warn' })[0].message, /shop .* 1 of its requests unanswered after 10 ms/);
 });
 

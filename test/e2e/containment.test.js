@@ -89,6 +89,39 @@ test('an error with no stack is traced to the bundle that began the work, not to
   );
 });
 
+test("beans and components are traced as they start, however much the runtime's start has to do", async (t) => {
+  const careless = `${IMPORTS} export class Part {
+    static component = { immediate: true };
+    async activate() { await null; ${STACKLESS.floating}; }
+    start() { ${STACKLESS.reason}; }
+  }`;
+  const beans =
+    '<deployment xmlns="urn:jboss:bean-deployer:2.0"><bean name="a" class="./part.js#Part"/></deployment>';
+  const home = tempFolder({
+    'deploy/bean.jar': await bundleBytes('bean', {}, { 'part.js': careless, 'META-INF/a-beans.xml': beans }),
+    'deploy/part.jar': await bundleBytes('part', { 'Service-Component': 'part.js' }, { 'part.js': careless }),
+  });
+  const running = await keelsonRun(t, { home, words: ['-D', 'keelson.failure.traces=100'] });
+  for (const name of ['bean', 'part']) await untilSeen(running, loggedUnder(name));
+  t.notRegex(running.output(), /no trace/);
+});
+
+test('an error that passes through another bundle names that caller too', async (t) => {
+  const home = tempFolder({
+    'deploy/a.jar': await bundle(
+      'strict',
+      `context.registerService('Check', () => { throw new Error('x') })`,
+    ),
+    'deploy/b.jar': await bundle(
+      'caller',
+      `setInterval(context.getService(context.getServiceReference('Check')), 5)`,
+    ),
+  });
+  const running = await keelsonRun(t, { home, words: ['-D', 'keelson.bundles.exclude=*'] });
+  await untilSeen(running, /strict 1\.0\.0.*kept failing/);
+  t.regex((await running.command('why', 'strict')).stdout, /It was called by caller 1\.0\.0/);
+});
+
 test('in a process too busy to trace everything, a bundle that keeps failing is still found', async (t) => {
   const files = {
     'deploy/busy.jar': await bundle(

@@ -35,7 +35,12 @@ test('importers follow a replacement, and others never notice', async (t) => {
 test('a dry run lists what would restart, and touches nothing', async (t) => {
   const { framework, lib, user, calls, seen } = await application(t);
   const change = { replace: [[lib, await library('2.0.0')]], install: [await api()] };
-  t.deepEqual(await framework.apply(change, { dryRun: true }), { installed: [], restarted: [lib, user] });
+  t.deepEqual(await framework.apply(change, { dryRun: true }), {
+    installed: [],
+    restarted: [lib, user],
+    added: ['api 1.0.0'],
+    removed: [],
+  });
   await t.throwsAsync(framework.apply(change, { dryrun: true }), { code: 'ARGUMENT_INVALID' });
   t.deepEqual([calls, await seen(), framework.context.getBundles().length], [[], '1.0.0', 4]);
 });

@@ -1,6 +1,7 @@
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import test from 'ava';
+import { Administration } from 'keelson/api';
 import { defaultBootstrapProvider, startRuntime } from 'keelson/runtime';
 import { tempFolder } from '../support/folders.js';
 import { BARE } from '../support/runtime.js';
@@ -118,6 +119,7 @@ test('safe mode starts none of the application, and loses none of it', async (t)
     const safe = await bareRuntime(t, { home: world.home, properties: { 'keelson.safe': true } });
     t.deepEqual(safe.calls, []);
     t.truthy(safe.bundle('a'));
+    t.true((await (await safe.service(Administration)).status()).safe);
     await safe.runtime.stop();
   });
   t.deepEqual(states(world), { 'a@1.0.0': 'ACTIVE' });
@@ -129,6 +131,27 @@ test('stopping the system bundle stops the runtime, also from an activator', asy
   await world.runtime.stopped;
   t.deepEqual(world.calls, ['start a', 'stop a']);
   t.false(existsSync(path.join(world.home, 'data/control.json')));
+});
+
+test('a damaged revision harms no other bundle, and a rollback leaves it for good', async (t) => {
+  const world = await bareRuntime(t);
+  await world.framework.apply({ install: [await noting('a'), await noting('b')] });
+  await world.bundle('a').replace(await noting('a@2.0.0', {}, { 'second.txt': 'text' }));
+  await world.restart(() => {
+    const files = readdirSync(world.home, { recursive: true });
+    rmSync(
+      path.join(
+        world.home,
+        files.find((file) => file.endsWith('second.txt')),
+      ),
+    );
+  });
+  t.regex(world.framework.explain(world.bundle('a')).text, /stored copy is damaged/);
+  t.is(world.bundle('b').state, 'ACTIVE');
+  await world.bundle('a').rollback();
+  await t.throwsAsync(world.bundle('a').rollback(), { message: /no other revision/ });
+  await world.restart();
+  t.deepEqual(states(world), { 'a@1.0.0': 'ACTIVE', 'b@1.0.0': 'ACTIVE' });
 });
 
 test('a damaged ledger is rebuilt, and a newer one is refused untouched', async (t) => {

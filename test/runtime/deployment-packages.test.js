@@ -1,7 +1,7 @@
 import { cpSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import test from 'ava';
-import { ChangeParticipant, ConfigurationAdmin, DeploymentAdmin } from 'keelson/api';
+import { Administration, ChangeParticipant, ConfigurationAdmin, DeploymentAdmin } from 'keelson/api';
 import { jarBytes } from '../support/archives.js';
 import { tempFolder } from '../support/folders.js';
 import { storedRevisions } from '../support/framework.js';
@@ -178,4 +178,18 @@ test('a bad package is refused by name, and nothing of it stays', async (t) => {
   t.is(storedRevisions(path.join(world.home, 'data')), 0);
   await world.framework.apply({ install: [await shop('1.0.0', {})] });
   await refused(shop('2.0.0', {}), 'BUNDLE_DUPLICATE', /keelson update shop/);
+});
+
+test('an update and its dry run say which members come and go', async (t) => {
+  const kept = noting('kept');
+  const first = await shop('1.0.0', { 'kept.jar': kept, 'old.jar': noting('old') });
+  const bytes = await shop('2.0.0', { 'kept.jar': kept, 'new.jar': noting('new') });
+  const world = await bareRuntime(t, { deploy: { 'shop.dp': first } });
+  const administration = await world.service(Administration);
+  const expected = { added: ['new 1.0.0'], removed: ['old 1.0.0'], warnings: [] };
+  t.like(await administration.update('shop', bytes, { dryRun: true }), expected);
+  t.like(await administration.upload([{ name: 'shop.dp', bytes }], { dryRun: true }), {
+    removed: ['old 1.0.0'],
+  });
+  t.like(await administration.update('shop', bytes), expected);
 });

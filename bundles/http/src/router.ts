@@ -180,11 +180,13 @@ export class Router implements ChangeParticipant, StopParticipant {
   }
 
   async #drain(concerns: (place: Place) => boolean, subject: string): Promise<void> {
-    const { drain } = this.#limits;
+    const { drain, hold } = this.#limits;
     const open = await this.#traffic.drain(concerns, drain);
-    if (open === 0) return;
+    if (open.length === 0) return;
+    // Its handler may yet answer, or may have lost the timer that it waits for.
+    for (const response of open) response.setTimeout(hold, () => abandon(response, 503));
     this.#log.warn(
-      `Stopping ${subject} with ${open} of its requests unanswered after ${drain} ms. ` +
+      `Stopping ${subject} with ${open.length} of its requests unanswered after ${drain} ms. ` +
         'To wait longer, raise keelson.http.drain.timeout.',
     );
   }

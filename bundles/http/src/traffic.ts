@@ -8,6 +8,8 @@ export interface Exchange {
   readonly places: readonly Place[];
   /** For a WebSocket or an event stream, which never drains: ends it. */
   readonly interrupt?: () => void;
+  /** Absent for an upgraded connection. */
+  readonly response?: ServerResponse;
 }
 
 /** The exchanges in flight. They are kept by connection, since a pipelined response is not told of its close. */
@@ -17,7 +19,7 @@ export class Traffic {
 
   addRequest(request: IncomingMessage, response: ServerResponse, places: readonly Place[]): void {
     const isStream = request.headers.accept === 'text/event-stream';
-    const exchange = { places, interrupt: isStream ? () => response.destroy() : undefined };
+    const exchange = { places, response, interrupt: isStream ? () => response.destroy() : undefined };
     const exchanges = this.#exchangesOf(request.socket)?.add(exchange);
     response.on('close', () => {
       exchanges?.delete(exchange);
@@ -36,13 +38,15 @@ export class Traffic {
     for (const { places, interrupt } of this.#all()) if (places.at(-1) === place) interrupt?.();
   }
 
-  /** Waits for the requests that go through such places. Gives how many were still open at the limit. */
-  async drain(concerns: (place: Place) => boolean, milliseconds: number): Promise<number> {
+  /** Waits for the requests that go through such places. Gives the responses still open at the limit. */
+  async drain(concerns: (place: Place) => boolean, milliseconds: number): Promise<ServerResponse[]> {
     const isDue = ({ places, interrupt }: Exchange): boolean => !interrupt && places.some(concerns);
     const due = [...this.#connections].flatMap(([socket, exchanges]) =>
-      [...exchanges].filter(isDue).map((exchange) => () => this.#connections.get(socket)?.has(exchange)),
+      [...exchanges].filter(isDue).map((exchange) => ({ socket, exchange })),
     );
-    if (due.length === 0) return 0;
+    if (due.length === 0) return [];
+    const isOpen = ({ socket, exchange }: (typeof due)[number]): boolean =>
+      this.#connections.get(socket)?.has(exchange) ?? false;
     await new Promise<void>((resolve) => {
       const finish = (): void => {
         clearTimeout(timer);
@@ -50,13 +54,13 @@ export class Traffic {
         resolve();
       };
       const watch = (): void => {
-        while (due.length > 0 && !due.at(-1)!()) due.pop();
+        while (due.length > 0 && !isOpen(due.at(-1)!)) due.pop();
         if (due.length === 0) finish();
       };
       const timer = setTimeout(finish, milliseconds);
       this.#watchers.add(watch);
     });
-    return due.filter((isOpen) => isOpen()).length;
+    return due.filter(isOpen).map(({ exchange }) => exchange.response!);
   }
 
   *#all(): Iterable<Exchange> {

@@ -12,12 +12,17 @@ export class Subtask {
   }
 }
 
-export function run<T>(task: Task<T>): T | Promise<T> {
-  return proceed([task], undefined, false) as T | Promise<T>;
+/** It may end a wait early, with an error that is thrown into the task. */
+interface Timekeeper {
+  inTime(pending: PromiseLike<unknown>): PromiseLike<unknown>;
+}
+
+export function run<T>(task: Task<T>, keeper?: Timekeeper): T | Promise<T> {
+  return proceed([task], undefined, false, keeper) as T | Promise<T>;
 }
 
 /** Resumes the innermost of `tasks` with a value, or with an error. */
-function proceed(tasks: Task<unknown>[], input: unknown, isError: boolean): unknown {
+function proceed(tasks: Task<unknown>[], input: unknown, isError: boolean, keeper?: Timekeeper): unknown {
   let [value, failed] = [input, isError];
   for (let task = tasks.at(-1); task; task = tasks.at(-1)) {
     let done: boolean | undefined = true;
@@ -32,9 +37,9 @@ function proceed(tasks: Task<unknown>[], input: unknown, isError: boolean): unkn
     } else if (value instanceof Subtask) {
       tasks.push(value.task);
     } else if (isThenable(value)) {
-      return Promise.resolve(value).then(
-        (result) => proceed(tasks, result, false),
-        (error: unknown) => proceed(tasks, error, true),
+      return Promise.resolve(keeper?.inTime(value) ?? value).then(
+        (result) => proceed(tasks, result, false, keeper),
+        (error: unknown) => proceed(tasks, error, true, keeper),
       );
     }
   }

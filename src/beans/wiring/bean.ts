@@ -34,6 +34,13 @@ export interface Container {
   readonly publishing: SetMap<string, Bean>;
   /** Absent if the framework keeps its services in this very controller. */
   readonly mirrors: ServiceMirrors | undefined;
+  supervisor: Supervisor | undefined;
+}
+
+/** How a runtime traces beans' code, and limits the waits for it. */
+export interface Supervisor {
+  follow<T>(code: () => T): T;
+  wait<T>(pending: PromiseLike<T>, subject: string, isAwaited?: () => boolean): Promise<T>;
 }
 
 /** What the beans of one deployment share. */
@@ -154,6 +161,14 @@ export class Bean {
 
   requireClass(reference: TypeRef, item: Located | undefined): Class {
     return this.classes.require(reference, this.declared, item?.source);
+  }
+
+  /** Rejects if its code takes too long. In the Asynchronous mode, coming up has no limit until it is called off. */
+  inTime(pending: PromiseLike<unknown>): PromiseLike<unknown> {
+    const { context, metadata } = this;
+    const isAwaited = (): boolean =>
+      metadata.mode !== 'asynchronous' || !context.incomplete || context.fallTo !== undefined;
+    return this.container.supervisor?.wait(pending, 'it', isAwaited) ?? pending;
   }
 
   /** Logs an error that must not stop what is going on. */

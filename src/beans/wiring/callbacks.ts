@@ -25,7 +25,7 @@ function logged(owner: Bean, call: () => unknown): unknown {
   try {
     const result = call();
     return isThenable(result)
-      ? Promise.resolve(result).catch((error: unknown) => owner.report(error))
+      ? Promise.resolve(owner.inTime(result)).catch((error: unknown) => owner.report(error))
       : undefined;
   } catch (error) {
     return owner.report(error);

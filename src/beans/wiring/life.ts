@@ -12,8 +12,8 @@ import { publish } from './services.js';
 
 /** What a bean does in each state. Every piece of work records its own undoing. */
 export const BEAN_ACTIONS: Actions = {
-  enter: (state, context) => enter(context.target as Bean, state as BeanState, context.level + 1),
-  leave: (state, context) => run(leave(context.target as Bean, levelOf(state as BeanState))),
+  enter: (state, context) => followed(enter, context.target as Bean, state as BeanState),
+  leave: (state, context) => followed(leave, context.target as Bean, state as BeanState),
   changed(context: Context): void {
     if (context.presence !== 'gone') return;
     const bean = context.target as Bean;
@@ -26,14 +26,20 @@ export function ancestorsOf({ path }: Bean): string[] {
   return path.map((_, length) => path.slice(0, length).join(''));
 }
 
-function enter(bean: Bean, state: BeanState, level: number): unknown {
+function followed(step: typeof enter, bean: Bean, state: BeanState): unknown {
+  const { supervisor } = bean.container;
+  return supervisor ? supervisor.follow(step.bind(undefined, bean, state)) : step(bean, state);
+}
+
+function enter(bean: Bean, state: BeanState): unknown {
+  const level = bean.context.level + 1;
   let work: Task | undefined;
   try {
     work = ownWork(bean, state, level);
   } catch (error) {
-    return run(fail(bean, level, error));
+    return run(fail(bean, level, error), bean);
   }
-  return work || involvesOthers(bean) ? run(complete(bean, state, level, work)) : arrive(bean, level);
+  return work || involvesOthers(bean) ? run(complete(bean, state, level, work), bean) : arrive(bean, level);
 }
 
 function* complete(bean: Bean, state: BeanState, level: number, work: Task | undefined): Task {
@@ -76,7 +82,11 @@ function* callOthers(bean: Bean, state: BeanState, level: number): Task {
   if (state === 'Installed' && metadata.publishes) yield* publishAll(bean);
 }
 
-function* leave(bean: Bean, level: number): Task {
+function leave(bean: Bean, state: BeanState): unknown {
+  return run(withdraw(bean, levelOf(state)), bean);
+}
+
+function* withdraw(bean: Bean, level: number): Task {
   yield offer(bean, level, false);
   yield* undo(bean, level);
 }

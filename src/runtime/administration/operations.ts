@@ -8,7 +8,8 @@ import { operate } from '../../framework/core.js';
 import { stopBundles } from '../../framework/open.js';
 import { rewiringClosure, runningAmong } from '../../framework/suspension.js';
 import { applyChange } from '../../framework/transaction.js';
-import type { Bundle } from '../../model/contract.js';
+import type { Bundle, FrameworkEvent } from '../../model/contract.js';
+import { messageOf } from '../../model/errors.js';
 import { installOperations } from '../repositories/operations.js';
 import { readAudit } from './audit.js';
 import { selectBundle, summaryOf } from './bundles.js';
@@ -77,12 +78,20 @@ export function createOperations(
     rollback: change((bundle) => bundle.rollback()),
     async update(selector, source, options) {
       const bundle = select(selector);
-      const { restarted } = await framework.apply(
-        { replace: [[bundle, source ?? originOf(bundle)]] },
-        { dryRun: checkOptions(options, { dryRun: 'boolean' }).dryRun === true },
-      );
+      const replace = [[bundle, source ?? originOf(bundle)] as const];
+      const dryRun = checkOptions(options, { dryRun: 'boolean' }).dryRun === true;
+      const errors: FrameworkEvent[] = [];
+      const stopListening = context.addFrameworkListener((event) => {
+        if (event.type === 'ERROR') errors.push(event);
+      });
+      const { restarted, added, removed } = await framework
+        .apply({ replace }, { dryRun })
+        .finally(stopListening);
       await settle();
-      return { bundle: summaryOf(bundle), restarted: restarted.map(summaryOf) };
+      const warnings = errors
+        .filter((event) => restarted.includes(event.bundle))
+        .map(({ error }) => messageOf(error));
+      return { bundle: summaryOf(bundle), restarted: restarted.map(summaryOf), added, removed, warnings };
     },
     upload: async (archives, options) => (await import('./upload.js')).upload(parts, archives, options),
     async refresh(selectors) {

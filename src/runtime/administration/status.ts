@@ -10,6 +10,7 @@ import { explainBundle, type Problem } from '../../framework/explain.js';
 import type { BundleRecord } from '../../framework/records.js';
 import { keelsonVersion } from '../../loader/own-copy.js';
 import type { BundleContext } from '../../model/contract.js';
+import { readSettings } from '../settings.js';
 import { summaryOf } from './bundles.js';
 import { explanationBudget, reasonKey } from './contents.js';
 import { conditionOf } from './details.js';
@@ -46,6 +47,7 @@ export async function statusOf(parts: Parts, startedAt: number): Promise<Runtime
     url: endpointOf(context),
     startedAt,
     startLevel: core.startLevel,
+    safe: readSettings(core.configuration.properties).safe,
     bundles,
     services: allServices(context).length,
     memory: sampleMemory(),

@@ -54,7 +54,11 @@ export async function upload(
       deployer,
       steps.map(({ location, bytes }) => ({ location, bytes })),
     );
-    return { archives: results.map((result, index) => ({ ...result, ...entries[index]! })), restarted: [] };
+    return {
+      archives: results.map((result, index) => ({ ...result, ...entries[index]! })),
+      restarted: [],
+      removed: [],
+    };
   }
 
   const change = {
@@ -62,10 +66,10 @@ export async function upload(
     install: held.length > 0 ? [] : fresh.map(({ location, bytes }) => ({ location, source: bytes })),
   };
   const tolerate = readSettings(core.configuration.properties).deferred ? 'waiting' : 'nothing';
-  const { restarted } = await withInstalled(parts, held, startLevel, () =>
+  const { restarted, removed } = await withInstalled(parts, held, startLevel, () =>
     operate(core, () => applyChange(core, change, { dryRun, tolerate })),
   );
-  if (dryRun) return { archives: entries, restarted: restarted.map(summaryOf) };
+  if (dryRun) return { archives: entries, restarted: restarted.map(summaryOf), removed };
   const errors = start ? await startAll(core, held) : undefined;
   if (core.phase === 'running') await deployer.run();
   return {
@@ -80,6 +84,7 @@ export async function upload(
       };
     }),
     restarted: restarted.map(summaryOf),
+    removed,
   };
 }
 

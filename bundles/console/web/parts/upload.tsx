@@ -128,7 +128,7 @@ function UploadDialog({ files, replace }: Choice): JSX.Element {
   );
 }
 
-function Preview({ archives, restarted }: UploadResult): JSX.Element {
+function Preview({ archives, restarted, removed }: UploadResult): JSX.Element {
   return (
     <>
       {archives.map(({ symbolicName, version, replaces }, index) => (
@@ -143,6 +143,9 @@ function Preview({ archives, restarted }: UploadResult): JSX.Element {
           )}
         </p>
       ))}
+      {removed.length > 0 && (
+        <Notice tone="warn">{`These will be uninstalled, with their data: ${removed.join(', ')}.`}</Notice>
+      )}
       {restarted.length === 0 ? (
         <Notice tone="plain">Nothing that runs will restart.</Notice>
       ) : (
