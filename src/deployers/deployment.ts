@@ -164,7 +164,7 @@ export class Deployment implements UnitHost {
       await deployer.deploy(unit);
     } catch (cause) {
       for (const effect of call.effects.reverse()) effect.undo();
-      const message = `The deployer ${deployer.name} failed on ${unit.name}: ${messageOf(cause)}`;
+      const message = `The deployer ${deployer.name} failed on ${nameOf(unit)}: ${messageOf(cause)}`;
       const error =
         cause instanceof KeelsonError ? cause : new KeelsonError('DEPLOYMENT_FAILED', message, { cause });
       this.fault = { deployer, error };
@@ -189,7 +189,7 @@ export class Deployment implements UnitHost {
     try {
       await undeploy();
     } catch (cause) {
-      const message = `The deployer ${deployer.name} failed to undeploy ${unit.name}: ${messageOf(cause)}`;
+      const message = `The deployer ${deployer.name} failed to undeploy ${nameOf(unit)}: ${messageOf(cause)}`;
       this.#environment.report(new KeelsonError('DEPLOYMENT_FAILED', message, { cause }));
     }
   }
@@ -205,6 +205,10 @@ export class Deployment implements UnitHost {
       finish();
     }
   }
+}
+
+function nameOf({ name, bundle, parent }: Unit): string {
+  return bundle && !parent ? bundle.toString() : name;
 }
 
 function buildsOn({ deployer, unit }: Call, effect: Effect): boolean {

@@ -1,4 +1,3 @@
-import { KeelsonError } from '../model/errors.js';
 import type { Loaders } from './loaders.js';
 import type { OperationQueue } from './operation-queue.js';
 
@@ -39,8 +38,7 @@ export class Supervisor {
     const isInOperation = this.#queue.watchNested();
     const isRunning = (): boolean => isAwaited() && !isInOperation();
     const expired = (): Error =>
-      new KeelsonError(
-        'ACTIVATOR_TIMEOUT',
+      new Error(
         `${subject} did not finish within ${milliseconds} ms.${awaitingModules(this.#loaders)} ${IF_SLOW}`,
       );
     let timer: NodeJS.Timeout | undefined;

@@ -4,7 +4,9 @@ import { HttpService } from '../api/http.js';
 import { createKernel, type Kernel } from '../beans/kernel.js';
 import type { Core } from '../framework/core.js';
 import type { Framework } from '../framework/framework.js';
+import type { Context } from '../kernel/context.js';
 import { Controller } from '../kernel/controller.js';
+import type { Bundle } from '../model/contract.js';
 import { KeelsonError, messageOf, quote } from '../model/errors.js';
 import { defaultBootstrapProvider, loadBootstrapProvider, type BootstrapProvider } from './bootstrap.js';
 import { FrameworkBean, type Properties } from './framework-bean.js';
@@ -81,6 +83,10 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   };
 }
 
+function ownerOf({ table }: Core, { owner }: Context): Bundle {
+  return (table.all().find(({ bundle }) => bundle === owner) ?? table.get(0)!).bundle;
+}
+
 function homeOf(options: RuntimeOptions): string {
   const home: unknown = (options as RuntimeOptions | undefined)?.home;
   if (home instanceof URL) return path.resolve(fileURLToPath(home));
@@ -103,7 +109,7 @@ async function bootKernel(
         `${context.label} threw at ${state}: ${messageOf(cause)}`,
         { cause },
       );
-      if (core && core.phase !== 'stopped') core.events.error(core.table.get(0)!.bundle, error);
+      if (core && core.phase !== 'stopped') core.events.error(ownerOf(core, context), error);
       else process.emitWarning(error);
     },
   });

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { Administration } from 'keelson/api';
+import { Administration, Deployer } from 'keelson/api';
 import { bundleBytes } from '../support/framework.js';
 import { api, bareRuntime } from './support.js';
 
@@ -55,6 +55,21 @@ test('a bean that hangs as it stops is named, and holds up no replacement of wha
   t.is(world.kernel.getState('user'), 'Installed');
   t.is(world.errors.length, 1);
   t.regex(world.errors[0].message, /^bean "user" .* did not finish/);
+});
+
+test("an update warns of its bean's failed stop", async (t) => {
+  const world = await impatient(t, beanBundle('a', { stop: 'throw new Error("no")' }));
+  const { warnings } = await (await world.service(Administration)).update('a', await beanBundle('a'));
+  t.regex(warnings.join(), /^bean "a" .*: no$/);
+});
+
+test('a deployer that hangs is named, with the bundle that it was given', async (t) => {
+  const world = await impatient(t);
+  const deploy = ({ bundle }) => bundle?.symbolicName === 'a' && new Promise(() => {});
+  world.context.registerService(Deployer, { name: 'slow', topLevelOnly: true, deploy });
+  await t.throwsAsync(world.framework.apply({ install: [await bundleBytes('a')] }), {
+    message: /The deployer slow failed on a 1\.0\.0 \(bundle 1\): it did not finish within 1000 ms/,
+  });
 });
 
 test('an asynchronous bean holds up no start, and has a limit only once it is undeployed', async (t) => {
