@@ -194,6 +194,18 @@ test('a service that cannot be exported is reported, and the others go on', asyn
   t.true(await remote.ok());
 });
 
+test('what a method returns once its time is up never passes for its result', async (t) => {
+  const broker = await testBroker(t);
+  const [provider, consumer] = [await peer(t, broker), await peer(t, broker)];
+  const search = (signal) => once(signal, 'abort').then(() => 'half of it');
+  provider.context.registerService('acme.Search', { search }, EXPORTED);
+  const remote = await consumer.service('acme.Search');
+  const calls = Array.from({ length: 30 }, (_, index) =>
+    withCallOptions(remote, { timeout: index + 1 }).search(new AbortController().signal),
+  );
+  await Promise.all(calls.map((call) => t.throwsAsync(call, { code: 'REMOTE_TIMEOUT' })));
+});
+
 test('calls have time limits and can be cancelled, and neither repeats them', async (t) => {
   const seen = recorder();
   const wait = async (signal) => {

@@ -44,6 +44,8 @@ export function serveCalls(link: Link, { instance }: Settings, exporter: Exporte
     const cancellation = places.length > 0 ? signalFor(subject, timeout) : undefined;
     const finish = (outcome: number, value: unknown): void => {
       cancellation?.release();
+      // The outcome of work that was cut short could reach the caller before its own time-out.
+      if (cancellation?.signal.aborted) return;
       const what = `What ${endpoint.interfaces[0]}${method && '.'}${method} ${outcome === THREW ? 'threw' : 'returned'}`;
       reply(subject, outcome, value, what);
     };
