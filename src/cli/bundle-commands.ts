@@ -86,9 +86,8 @@ function describeUpdate(
   isDry: boolean,
 ): string {
   const did = (verb: string): string => (isDry ? `would ${verb}` : `${verb}ed`);
-  const lines = [
-    `${isDry ? '' : `${stateLine(bundle)} `}The update ${did('restart')} ${restarted.map(label).join(', ') || 'nothing'}.`,
-  ];
+  const restarts = `The update ${did('restart')} ${restarted.map(label).join(', ') || 'nothing'}.`;
+  const lines = [isDry ? restarts : `${stateLine(bundle)} ${restarts}`];
   if (added.length > 0) lines.push(`It ${did('install')} ${added.join(', ')}.`);
   if (removed.length > 0) lines.push(`It ${did('uninstall')} ${removed.join(', ')}.`);
   return [...lines, ...warnings.map((warning) => `Warning: ${warning}`)].join('\n');

@@ -115,14 +115,13 @@ async function deployContent(
   work: (() => Promise<void>) | undefined,
 ): Promise<void> {
   if (!work) return;
-  const milliseconds = core.configuration.activatorTimeout;
-  const error = (): KeelsonError =>
+  const error = (milliseconds: number): KeelsonError =>
     new KeelsonError(
       'ACTIVATOR_TIMEOUT',
       `The content of ${record.label} did not ${verb} within ${milliseconds} ms.\n` +
         core.controller.explain(core.controller.contexts(record.bundle)).text,
     );
-  await core.queue.callOut(work, { milliseconds, error, isExcused: () => core.supervisor.isTiming });
+  await core.queue.callOut(work, core.supervisor.limitAround(error));
 }
 
 async function callActivator(

@@ -116,10 +116,9 @@ export class BundleSession implements Session {
   }
 
   async #disposeInTime(dispose: () => unknown): Promise<void> {
-    const milliseconds = this.#core.configuration.activatorTimeout;
-    const error = (): Error => new Error(`it did not finish within ${milliseconds} ms.`);
-    const isExcused = (): boolean => this.#core.supervisor.isTiming;
-    await this.#dispose(() => this.#core.queue.callOut(dispose, { milliseconds, error, isExcused }));
+    const { queue, supervisor } = this.#core;
+    const error = (milliseconds: number): Error => new Error(`it did not finish within ${milliseconds} ms.`);
+    await this.#dispose(() => queue.callOut(dispose, supervisor.limitAround(error)));
   }
 
   async #dispose(dispose: () => unknown): Promise<void> {

@@ -1,10 +1,10 @@
 import type { Loaders } from './loaders.js';
-import type { OperationQueue } from './operation-queue.js';
+import type { OperationQueue, TimeLimit } from './operation-queue.js';
 
 const ALWAYS = (): boolean => true;
 
 /**
- * Traces and times the code that a runtime calls besides activators: that of beans, components and deployers.
+ * Traces the code of a runtime's beans and components, and times that of its beans and deployers.
  * Each wait has a limit of its own, so that the one that is stuck fails, and what surrounds it unwinds in order.
  */
 export class Supervisor {
@@ -21,9 +21,11 @@ export class Supervisor {
     this.#milliseconds = milliseconds;
   }
 
-  /** Whether some wait will end or time out, so that a limit around it need not. */
-  get isTiming(): boolean {
-    return [...this.#clocks].some((isRunning) => isRunning());
+  /** A limit for work that may contain waits. It holds off while one of those will end or time out by itself. */
+  limitAround(error: (milliseconds: number) => Error): TimeLimit {
+    const milliseconds = this.#milliseconds;
+    const isExcused = (): boolean => [...this.#clocks].some((isRunning) => isRunning());
+    return { milliseconds, error: () => error(milliseconds), isExcused };
   }
 
   follow<T>(code: () => T): T {

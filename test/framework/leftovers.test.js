@@ -128,3 +128,17 @@ test.serial('an embedded framework adds no listener to the process', async (t) =
   await running(t, 'export function start() {}');
   t.deepEqual(listeners(), before);
 });
+
+test.serial('a report that is cut short still has what stays open', async (t) => {
+  const { bundle, warnings } = await running(
+    t,
+    `import { watch } from 'node:fs';
+    export function start() {
+      for (let count = 0; count < 12; count++) process.on('event-' + count, () => {});
+      globalThis.openWatcher = watch(${JSON.stringify(tempFolder())}, () => {});
+    }`,
+  );
+  t.teardown(() => globalThis.openWatcher.close());
+  await bundle.stop();
+  t.regex(warnings[0], /a watcher of .*still open[^]*and 3 more/);
+});
